@@ -41,7 +41,7 @@ $(BUILD)/src/%/fetched.mk: | $(PACKAGE_STAMP)
 
 # $(call unpack_package,PACKAGE,DIRECTORY), for one that would do harm if it were installed.
 unpack_package = (rm -rf $(2) && mkdir $(2) && cd $(2) && $(CURDIR)/tools/scripts/debian-apt \
-	$(abspath $(APT_STATE)) deb apt-get -qq download $(1) && dpkg-deb -x *.deb .)
+	$(abspath $(APT_STATE)) bookworm deb apt-get -qq download $(1) && dpkg-deb -x *.deb .)
 
 ifneq ($(filter-out clean stop,$(GOALS)),)
 include $(DEPS)

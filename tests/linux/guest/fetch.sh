@@ -11,7 +11,7 @@ set -euo pipefail
 
 part=$1 wanted=$2
 mkdir -p "$3"
-debian_apt=("$PWD/tools/scripts/debian-apt" "$(realpath -m "$4")" deb)
+debian_apt=("$PWD/tools/scripts/debian-apt" "$(realpath -m "$4")" bookworm deb)
 cd "$3"
 
 # Prints those of a package's dependencies whose names start with a prefix.
