@@ -1,15 +1,14 @@
 /*
- * The layout of tmem-node.efi, for GNU-EFI's start-up code. Each section starts on a page, so that
- * both the firmware and kernel/paging.c can give it permissions of its own.
+ * The layout of tmem-node.efi. Each section starts on a page, so that both the firmware and
+ * kernel/paging.c can give it permissions of its own.
  */
 OUTPUT_FORMAT("elf64-x86-64")
-ENTRY(_start)
+ENTRY(efi_start)
 
 SECTIONS
 {
 	/* The first page is for the PE header. */
 	. = 0;
-	ImageBase = .;
 	image_start = .;
 	.gnu.hash : { *(.gnu.hash) }
 	.dynsym : { *(.dynsym) }
@@ -24,12 +23,16 @@ SECTIONS
 		text_end = .;
 		*(.rodata .rodata.*)
 	}
-	.rela ALIGN(4096) : { *(.rela.*) }
+	.rela ALIGN(4096) : {
+		relocations_start = .;
+		*(.rela.*)
+		relocations_end = .;
+	}
 	.reloc ALIGN(4096) : { KEEP(*(.reloc)) }
 	.conf ALIGN(4096) : { KEEP(*(.conf)) }
 	.dynamic ALIGN(4096) : { *(.dynamic) }
 
-	/* Constants that hold addresses: written once, by the start-up code. */
+	/* Constants that hold addresses: written once, by start.c. */
 	.relro ALIGN(4096) : { *(.data.rel.ro .data.rel.ro.* .got .got.plt) }
 
 	/* The variables of which each CPU has a copy. Zeros are spelt out, as loaders expect. */
@@ -45,7 +48,8 @@ SECTIONS
 
 	.data ALIGN(4096) : {
 		per_cpu_end = .;
-		*(.data .data.* .bss .bss.*)
+		*(.data .data.*)
+		*(.bss .bss.*)
 	}
 	image_end = ALIGN(4096);
 

@@ -10,9 +10,6 @@
 #include "drivers/snp.h"
 #include "kernel/acpi.h"
 
-/* GNU-EFI's start-up code calls this by the System V convention, once it has relocated us. */
-EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system);
-
 static const struct config *config;
 static EFI_SIMPLE_NETWORK *firmware_nic;
 static uint64_t low_pages;

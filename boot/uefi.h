@@ -12,6 +12,9 @@ extern EFI_BOOT_SERVICES *uefi_services;
 /* For passing the initialiser of a GUID, as GNU-EFI defines them, as an argument. */
 #define GUID(...) (&(EFI_GUID)__VA_ARGS__)
 
+/* main.c: start.c calls it once the image is relocated. */
+EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system);
+
 /* uefi.c */
 
 /* NULL if the handle has no such protocol. */

@@ -3,7 +3,6 @@
 include mk/lwip.mk mk/mbedtls.mk
 
 GNU_EFI_INCLUDE ?= /usr/include/efi
-GNU_EFI_LIB ?= /usr/lib
 FONT ?= /usr/share/consolefonts/spleen-8x16.psfu.gz
 
 # kernel/libc is the only C library. /usr/include comes last, for xxHash's header alone.
@@ -53,8 +52,7 @@ $(EFI_OBJ)/font.psf: mk/efi.mk | $(DEPS)
 	$(call say,FONT) gzip -dc $(FONT) >$@
 
 efi_link = $(call say,LINK) $(LD) -nostdlib -pie --no-dynamic-linker --no-undefined --gc-sections \
-	-z noexecstack -z norelro --hash-style=gnu -T boot/image.lds -o $@ \
-	$(GNU_EFI_LIB)/crt0-efi-x86_64.o $(filter %.o,$^) $(GNU_EFI_LIB)/libgnuefi.a \
+	-z noexecstack -z norelro --hash-style=gnu -T boot/image.lds -o $@ $(filter %.o,$^) \
 	$(shell $(CC) -print-libgcc-file-name)
 
 # A request passes through dozens of small functions in many files, so these are optimised as one.
@@ -76,7 +74,7 @@ $(BUILD)/tmem-node.elf: $(LINKED_OBJECTS) boot/image.lds
 	$(efi_link)
 
 $(BUILD)/%.efi: $(BUILD)/%.elf
-	$(call say,EFI) objcopy --target efi-app-x86_64 --strip-all \
+	$(call say,EFI) objcopy --output-target efi-app-x86_64 --strip-all \
 		$(addprefix -j ,.text .rodata .rela .reloc .conf .dynamic .relro .percpu .data) $< $@
 
 $(BUILD)/tmem-node.img: $(BUILD)/tmem-node.efi boot/make-image
