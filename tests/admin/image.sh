@@ -13,10 +13,11 @@ boot() {
 	[[ $1 == *.efi ]] || medium=(-drive "if=none,id=boot,format=raw,read-only=on,file=$1"
 		-device "virtio-blk-pci,drive=boot,bootindex=0")
 	choose_accelerator
-	mapfile -t flags < <($NODE_QEMU flags --memory 256M --cpus 2 --port "$port")
+	mapfile -t flags < <($NODE_QEMU flags --memory 256M --cpus 2 --port "$port" &&
+		$NODE_QEMU firmware)
 	: >"$console"
 	spawn qemu-system-x86_64 -nodefaults -display none "${flags[@]}" -serial "file:$console" \
-		-bios /usr/share/ovmf/OVMF.fd -boot menu=on,splash-time=0 "${medium[@]}"
+		-boot menu=on,splash-time=0 "${medium[@]}"
 	qemu=$!
 	wait_until "$NODE_BOOT_SECONDS" ready 1
 }

@@ -13,7 +13,7 @@
 # shellcheck disable=SC2034 # the tests and tests/lib/node.sh read these variables
 BOOT_FROM=folder
 EFI=build/tmem-node.efi
-FIRMWARE=(-bios "${TMEM_QEMU_FIRMWARE:-/usr/share/ovmf/OVMF.fd}")
+mapfile -t FIRMWARE < <($NODE_QEMU firmware)
 QEMU_FIRST=()
 SPARE_KEY=$(printf '%064d' 7)
 
