@@ -11,7 +11,7 @@ set -euo pipefail
 PATH=$PATH:/sbin:/usr/sbin
 
 kernel=$1 output=$2
-PATH=$kernel/../programs/sbin:$PATH
+PATH=$kernel/../programs/sbin:$kernel/../programs/usr/sbin:$PATH
 shift 2
 root=$(mktemp -d "$output.XXXXXX")
 trap 'rm -rf "$root"' EXIT
