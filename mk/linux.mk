@@ -4,11 +4,12 @@ MODULE_SOURCES := net/wire.h tools/linux/Kbuild $(wildcard tools/linux/*.[ch])
 MODULE_TEST_SOURCES := $(wildcard tests/linux/module/*)
 
 # $(call kbuild,SERIES,TREE,FOLDER,ARGUMENTS): kbuild writes beside its sources, so it gets a copy.
-kbuild = mkdir -p $(2) && cp -p --parents $(MODULE_SOURCES) $(MODULE_TEST_SOURCES) $(2) && \
+kbuild = mkdir -p $(2) && \
+	cp -p --parents Makefile $(MODULE_SOURCES) $(MODULE_TEST_SOURCES) $(2) && \
 	$(MAKE) -s -C $(BUILD)/linux/$(1)/build M=$(abspath $(2))/$(3) \
 	KCFLAGS=-Werror CONFIG_DEBUG_INFO_BTF_MODULES= $(4) modules
 
-$(BUILD)/linux/%/tmem.ko: $(MODULE_SOURCES) $(BUILD)/linux/%/build
+$(BUILD)/linux/%/tmem.ko: Makefile $(MODULE_SOURCES) $(BUILD)/linux/%/build
 	+$(call say,KMOD) $(call kbuild,$*,$(@D)/module,tools/linux)
 	@strip --strip-debug -o $@ $(@D)/module/tools/linux/tmem.ko
 
@@ -24,7 +25,8 @@ $(BUILD)/linux/%/sparse.ok: $(MODULE_SOURCES) $(BUILD)/linux/%/build
 .PHONY: lint-linux
 LINTS += lint-linux
 LINT_FORMAT_ONLY += tools/linux/% tests/linux/module/%
-lint-linux: $(LINUX_SERIES:%=$(BUILD)/linux/%/sparse.ok)
+# Debian 12's sparse cannot read the newest kernel's headers.
+lint-linux: $(BUILD)/linux/6.1/sparse.ok $(BUILD)/linux/6.12/sparse.ok
 
 GUEST_JOBS := $(BUILD)/tests/memory-job $(BUILD)/tests/block-job
 $(GUEST_JOBS): $(BUILD)/tests/%: $(BUILD)/obj/host/tests/linux/%.o
@@ -42,11 +44,13 @@ LINUX_TESTS := $(addprefix tests/linux/,loss.sh swap.sh cache.sh nbd.sh client.s
 TESTS += $(LINUX_TESTS)
 TEST_NEEDS += $(call guest_needs,6.1)
 
+# `make test-linux LINUX_SERIES=newest SIZE=short` is the quick way to try one kernel.
 .PHONY: test-linux demo
 test-linux: all $(foreach series,$(LINUX_SERIES),$(call guest_needs,$(series)))
 	@status=0; for series in $(LINUX_SERIES); do echo "Linux $$series"; \
-		LINUX=$$series SIZE=full TEST_LOGS=$(BUILD)/logs/linux-$$series \
-		tests/run.sh $(LINUX_TESTS) tests/linux/migrate.sh || status=1; done; exit $$status
+		LINUX=$$series SIZE=$(or $(SIZE),full) TEST_LOGS=$(BUILD)/logs/linux-$$series \
+		tests/run.sh $(LINUX_TESTS) tests/linux/migrate.sh tests/linux/kbuild.sh || status=1; \
+		done; exit $$status
 
 demo: all $(call guest_needs,6.1)
 	@tests/linux/demo.sh

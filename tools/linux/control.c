@@ -107,4 +107,5 @@ module_misc_device(control);
 
 MODULE_DESCRIPTION("Swap and page cache on a tmem-node");
 MODULE_LICENSE("GPL");
+MODULE_VERSION(TMEM_VERSION);
 MODULE_SOFTDEP("pre: hmac sha256");

@@ -141,7 +141,8 @@ static struct tmem_disk *allocate(const struct tmem_attach *attach, int number)
 		disk->read_only = true;
 	}
 
-	disk->workers = alloc_workqueue("tmem%d", WQ_MEM_RECLAIM | WQ_HIGHPRI, 0, number);
+	disk->workers =
+		alloc_workqueue("tmem%d", WQ_MEM_RECLAIM | WQ_HIGHPRI | WQ_PERCPU, 0, number);
 	if (!disk->workers)
 		goto free_disk;
 	if (bioset_init(&disk->bios, RESERVED_BIOS, 0, BIOSET_NEED_BVECS))

@@ -216,7 +216,8 @@ struct socket *tmem_handshake(struct tmem_conn *conn, unsigned long deadline, u3
 	set_options(sock);
 
 	limit_wait(sock, deadline);
-	err = kernel_connect(sock, (struct sockaddr *)&address, length, 0);
+	/* Kernels differ in the address's type. */
+	err = kernel_connect(sock, (void *)&address, length, 0);
 	if (err == -EINPROGRESS)
 		err = -ETIMEDOUT;
 	if (!err)

@@ -149,7 +149,7 @@ static void commit_rqs(struct blk_mq_hw_ctx *hctx)
 }
 
 static int init_request(struct blk_mq_tag_set *tags, struct request *rq, unsigned int hctx_index,
-                        unsigned int numa_node)
+                        tmem_numa_node numa_node)
 {
 	tmem_io_init(blk_mq_rq_to_pdu(rq), tags->driver_data);
 	return 0;

@@ -111,7 +111,8 @@ static int send_piece(struct tmem_conn *conn, struct tmem_request *request, size
 		return tmem_send_page(sk, request->pages[at / PAGE_SIZE], at % PAGE_SIZE, size,
 		                      message.msg_flags);
 	head = (struct kvec){ (u8 *)&request->head + at, size };
-	return kernel_sendmsg_locked(sk, &message, &head, 1, size);
+	iov_iter_kvec(&message.msg_iter, WRITE, &head, 1, size);
+	return tcp_sendmsg_locked(sk, &message, size);
 }
 
 /*

@@ -6,6 +6,9 @@
 #include <linux/inet.h>
 #include <linux/module.h>
 #include <net/ipv6.h>
+#if __has_include(<linux/hex.h>)
+#include <linux/hex.h>
+#endif
 
 #include "tools/linux/tmem.h"
 
