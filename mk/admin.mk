@@ -2,8 +2,8 @@
 
 CONFIG_SOURCES := boot/config.c $(wildcard net/config/*.c)
 ADMIN_TOOL_SOURCES := $(sort $(wildcard tools/tmem-admin/*.c tools/common/*.c) $(CONFIG_SOURCES) \
-	net/admin/record.c net/tls/hmac.c)
-ADMIN_TOOL_LIBS := -lmbedtls -lmbedx509 -lmbedcrypto -ljansson -lmicrohttpd -lncursesw -ltinfo -lm
+	net/admin/record.c)
+ADMIN_TOOL_LIBS := -lssl -lcrypto -ljansson -lmicrohttpd -lncursesw -ltinfo -lm
 
 ALL += $(BUILD)/tmem-admin
 

@@ -2,8 +2,9 @@
 
 ENDPOINT_SOURCES := tools/common/endpoint.c net/config/text.c net/config/values.c
 COMMON_SOURCES := tools/common/command.c $(ENDPOINT_SOURCES)
-LIBTMEM_SOURCES := $(wildcard tools/libtmem/*.c) tools/common/tls.c $(ENDPOINT_SOURCES)
-LIBTMEM_LIBS := -lmbedtls -lmbedx509 -lmbedcrypto -llz4
+TLS_CLIENT_SOURCES := $(addprefix tools/common/,crypto.c tls.c tls_policy.c)
+LIBTMEM_SOURCES := $(wildcard tools/libtmem/*.c) $(TLS_CLIENT_SOURCES) $(ENDPOINT_SOURCES)
+LIBTMEM_LIBS := -lssl -lcrypto -llz4
 LIBTMEM_SONAME := libtmem.so.1
 
 ALL += $(BUILD)/libtmem.a $(BUILD)/libtmem.so $(BUILD)/tmem

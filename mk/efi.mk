@@ -44,6 +44,7 @@ $(EFI_OBJ)/lz4/%.o: $(LZ4_DIR)/%.c mk/efi.mk | $(DEPS)
 $(EFI_OBJ)/kernel/libc/%.o: EFI_EXTRA_CFLAGS := -fno-builtin -fno-tree-loop-distribute-patterns \
 	-fno-tree-vectorize
 
+$(EFI_OBJ)/mbedtls/%.o: EFI_EXTRA_CFLAGS := $(MBEDTLS_WARNINGS)
 $(EFI_OBJ)/lz4/%.o: EFI_EXTRA_CFLAGS := -Wno-missing-prototypes
 
 $(EFI_OBJ)/drivers/font.o: EFI_EXTRA_CFLAGS := '-DFONT_FILE="$(EFI_OBJ)/font.psf"'

@@ -47,14 +47,12 @@ FUZZ_WRAPS_snapshot := tls_serve die ask_or_die node_target ticket_claim ticket_
 FUZZ_WRAPS_replies := endpoint_connect monotonic_ms wait_for_socket getentropy setsockopt poll \
 	send sendmsg recv
 
-FUZZ_LIBS = $(FUZZ_MBEDTLS)
-$(BUILD)/fuzz/config $(BUILD)/fuzz/replies: FUZZ_LIBS = $(LIBTMEM_LIBS)
-
 $(FUZZERS): $(BUILD)/fuzz/%: $(call objects,fuzz,tests/fuzz/%_fuzzer.c tests/fuzz/fuzz.c) \
 		$(FUZZ_LIBRARY) $(FUZZ_MBEDTLS) tests/fuzz/globals.lds
 	$(call say,LINK) $(FUZZ_CC) -fsanitize=fuzzer $(FUZZ_SANITIZERS) -no-pie -o $@ \
-		$(filter %.o,$^) $(FUZZ_LIBRARY) $(FUZZ_LIBS) -Wl,-T,tests/fuzz/globals.lds \
-		$(patsubst %,-Xlinker --wrap=%,LZ4_decompress_safe $(FUZZ_WRAPS_$*)) -llz4 -ljansson
+		$(filter %.o,$^) $(FUZZ_LIBRARY) $(FUZZ_MBEDTLS) -Wl,-T,tests/fuzz/globals.lds \
+		$(patsubst %,-Xlinker --wrap=%,LZ4_decompress_safe $(FUZZ_WRAPS_$*)) \
+		$(LIBTMEM_LIBS) -ljansson
 
 TESTS += tests/fuzz/brief.sh
 TEST_NEEDS += $(FUZZERS)

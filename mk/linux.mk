@@ -34,7 +34,7 @@ $(GUEST_JOBS): $(BUILD)/tests/%: $(BUILD)/obj/host/tests/linux/%.o
 
 $(BUILD)/tests/redirector: \
 	$(call objects,host,tests/linux/redirector.c $(ENDPOINT_SOURCES))
-	$(call link,host) -lmbedcrypto
+	$(call link,host) -lcrypto
 
 # $(call guest_needs,SERIES)
 guest_needs = $(addprefix $(BUILD)/linux/$(1)/,vmlinuz tmem.ko tmem-api-test.ko) \

@@ -9,6 +9,7 @@ HOSTED_SOURCES := $(shell find net tmem -name '*.c') $(wildcard boot/config*.c) 
 NETWORK_FILES := net/% boot/node.c $(LWIP_DIR)/% $(MBEDTLS_DIR)/% tests/net/%
 $(addprefix $(BUILD)/obj/asan/,$(NETWORK_FILES:.c=.o)) $(call lint_stamps,$(NETWORK_FILES)): \
 	EXTRA_CFLAGS += $(LWIP_CFLAGS) $(MBEDTLS_CFLAGS)
+$(call objects,asan,$(MBEDTLS_SOURCES)): EXTRA_CFLAGS += $(MBEDTLS_WARNINGS)
 
 $(HOSTED_LIBRARY): $(call objects,asan,$(HOSTED_SOURCES))
 	$(call say,AR) rm -f $@; ar qcsT $@ $^
@@ -29,7 +30,7 @@ $(NETWORK_UNIT_TESTS): $(BUILD)/tests/net-%: $(call objects,asan,tests/net/%_tes
 
 $(BUILD)/tests/net-crowd: $(call objects,asan,tests/net/crowd.c tests/pages/tcp_peer.c \
 		tests/pages/peer.c $(ENDPOINT_SOURCES)) $(HOSTED_LIBRARY)
-	$(call link,asan) -lcmocka
+	$(call link,asan) -lcmocka -lcrypto
 
 TESTS += $(NETWORK_UNIT_TESTS) $(addprefix tests/net/,traffic.sh address.sh image.sh full.sh)
 TEST_NEEDS += $(BUILD)/tests/net-crowd

@@ -2,11 +2,11 @@
 
 PAGES_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/pages/*_test.c))
 LIBTMEM_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/libtmem/*_test.c))
-PEER_SOURCES := tests/pages/peer.c net/tls/hmac.c
+PEER_SOURCES := tests/pages/peer.c
 
 $(PAGES_TESTS): $(BUILD)/%: $(call objects,asan,%.c tests/pages/machine.c $(PEER_SOURCES) \
 		tests/unit/memory_stream.c) $(HOSTED_LIBRARY)
-	$(call link,asan) -Wl,--wrap=store_put -lcmocka -llz4
+	$(call link,asan) -Wl,--wrap=store_put -lcmocka -llz4 -lcrypto
 
 $(LIBTMEM_TESTS): $(BUILD)/%: $(call objects,asan,%.c tests/libtmem/fake_node.c $(LIBTMEM_SOURCES))
 	$(call link,asan) -lcmocka $(LIBTMEM_LIBS)

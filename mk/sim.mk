@@ -12,7 +12,8 @@ SIMULATED_NODE_SOURCES := boot/node.c kernel/loop.c net/nbd/exports.c net/tls/cl
 SIMULATED_NODE_WRAPS := store_create heap_new_frame heap_new_record taken_prepare session_claim \
 	standing_change standing_at_login changes_note
 
-SIMULATED_CLIENT_SOURCES := $(sort $(LIBTMEM_SOURCES) $(COMMON_SOURCES) \
+# All processes share one context of OpenSSL's.
+SIMULATED_CLIENT_SOURCES := $(sort $(filter-out %/crypto.c,$(LIBTMEM_SOURCES)) $(COMMON_SOURCES) \
 	$(addprefix tools/tmem-admin/,copy.c display.c link.c migrate.c node.c peer.c tally.c))
 SIMULATED_CLIENT_WRAPS := malloc calloc free clock_gettime getentropy secure_getenv isatty \
 	sigprocmask getaddrinfo freeaddrinfo socket connect getsockopt setsockopt fcntl close poll \
@@ -31,7 +32,7 @@ $(BUILD)/obj/simulated/clients.o: $(call objects,asan,$(SIMULATED_CLIENT_SOURCES
 
 $(SIMULATION): $(addprefix $(BUILD)/obj/simulated/,node.o clients.o) $(call objects,asan,\
 		$(wildcard tests/sim/*.c) tests/store/rig.c tests/unit/memory_stream.c \
-		net/admin/record.c net/tls/hmac.c \
+		net/admin/record.c net/tls/hmac.c tools/common/crypto.c $(MBEDTLS_HASH_SOURCES) \
 		$(filter-out $(SIMULATED_CLIENT_SOURCES),$(wildcard net/config/*.c)))
 	$(call link,asan) -static-libasan -static-libubsan $(LIBTMEM_LIBS) -ljansson
 

@@ -3,13 +3,14 @@
 # The stamps are empty makefiles. Make brings those up to date before anything else and then starts
 # afresh, so other rules may use $(wildcard) on the trees and $(shell) with the tools.
 
-LWIP_DIR ?= $(BUILD)/src/lwip
-LZ4_DIR ?= $(BUILD)/src/lz4
-MBEDTLS_DIR ?= $(BUILD)/src/mbedtls
+# Any point release of these will do.
+VERSION_lwip := 2.2
+VERSION_lz4 := 1.10
+VERSION_mbedtls := 3.6
 
-VERSION_lwip := 2.1.3
-VERSION_lz4 := 1.9.4
-VERSION_mbedtls := 2.28.3
+LWIP_DIR ?= $(BUILD)/src/lwip-$(VERSION_lwip)
+LZ4_DIR ?= $(BUILD)/src/lz4-$(VERSION_lz4)
+MBEDTLS_DIR ?= $(BUILD)/src/mbedtls-$(VERSION_mbedtls)
 
 INSTALL_PACKAGES ?= yes
 APT_STATE := $(BUILD)/apt
@@ -36,8 +37,10 @@ endif
 $(PACKAGE_STAMP): | check-packages
 	@mkdir -p $(@D) && touch $@
 
+# A tree's files keep the dates of their release, so what was built from another would look newer.
 $(BUILD)/src/%/fetched.mk: | $(PACKAGE_STAMP)
-	@tools/scripts/fetch-source $(APT_STATE) $* $(VERSION_$*) $(@D) && touch $@
+	@tools/scripts/fetch-source $(APT_STATE) $(subst -, ,$*) $(@D)
+	@rm -rf $(BUILD)/obj $(BUILD)/lint && touch $@
 
 # $(call unpack_package,PACKAGE,DIRECTORY), for one that would do harm if it were installed.
 unpack_package = (rm -rf $(2) && mkdir $(2) && cd $(2) && $(CURDIR)/tools/scripts/debian-apt \

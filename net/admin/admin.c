@@ -8,6 +8,7 @@
 #include "net/admin/call.h"
 #include "net/cpu_store.h"
 #include "net/limits.h"
+#include "net/tls/hmac.h"
 #include "net/tls/tls.h"
 #include "net/transfer/transfer.h"
 
@@ -76,8 +77,10 @@ static bool claims_read_key(const char *identity)
 {
 	const struct optional_key *key = &admin_node->settings.read_key;
 	char fingerprint[KEY_TEXT_SIZE];
+	uint8_t mac[WIRE_MAC_SIZE];
 
-	admin_key_fingerprint(key->bytes, fingerprint);
+	hmac_sha256(key->bytes, ADMIN_FINGERPRINT_LABEL, strlen(ADMIN_FINGERPRINT_LABEL), mac);
+	format_hex(mac, sizeof(mac), fingerprint);
 	return key->set &&
 	       (strcmp(identity, fingerprint) == 0 || strcmp(identity, ADMIN_READ_IDENTITY) == 0);
 }

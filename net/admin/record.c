@@ -4,8 +4,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "net/tls/hmac.h"
-
 void record_start(struct record *record, enum admin_frame_type type)
 {
 	record->frame = (struct admin_frame){ ADMIN_VERSION, (uint8_t)type, 0 };
@@ -123,13 +121,4 @@ bool record_get_boolean(const struct record *record, const char *name)
 	const char *value = record_get(record, name);
 
 	return value && strcmp(value, "1") == 0;
-}
-
-void admin_key_fingerprint(const uint8_t key[WIRE_KEY_SIZE], char text[KEY_TEXT_SIZE])
-{
-	static const char label[] = "tmem admin identity";
-	uint8_t mac[WIRE_MAC_SIZE];
-
-	hmac_sha256(key, &(struct hmac_part){ label, sizeof(label) - 1 }, 1, mac);
-	format_hex(mac, sizeof(mac), text);
 }

@@ -50,7 +50,4 @@ const char *record_get(const struct record *record, const char *name);
 bool record_get_number(const struct record *record, const char *name, uint64_t *number);
 bool record_get_boolean(const struct record *record, const char *name);
 
-/* What a key's holder gives as its TLS identity, so that the node can tell which key it has. */
-void admin_key_fingerprint(const uint8_t key[WIRE_KEY_SIZE], char text[KEY_TEXT_SIZE]);
-
 #endif

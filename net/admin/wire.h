@@ -10,6 +10,9 @@
 #define ADMIN_VERSION    1U
 #define ADMIN_MAX_RECORD 4348U /* a page and its handle fit */
 
+/* A key's fingerprint is its HMAC-SHA-256 of this text, in hex. */
+#define ADMIN_FINGERPRINT_LABEL "tmem admin identity"
+
 /* With this TLS identity, or with the read key's fingerprint, a peer is held to the read key. */
 #define ADMIN_READ_IDENTITY "read-only"
 

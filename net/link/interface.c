@@ -127,6 +127,12 @@ static err_t route(struct netif *interface, struct pbuf *packet, const ip4_addr_
 	                       (const struct eth_addr *)next_hop, ETHTYPE_IP);
 }
 
+static void announce(struct netif *interface)
+{
+	if (netif_is_link_up(interface) && !ip4_addr_isany_val(*netif_ip4_addr(interface)))
+		etharp_gratuitous(interface);
+}
+
 static err_t describe(struct netif *interface)
 {
 	interface->output = route;
@@ -143,6 +149,8 @@ void interface_start_cpu(void)
 	lwip_init();
 	netif_add_noaddr(&netif, NULL, describe, ip4_input);
 	netif_set_default(&netif);
+	netif_set_status_callback(&netif, announce);
+	netif_set_link_callback(&netif, announce);
 	netif_set_up(&netif);
 	follow_lease();
 	if (card.cpu != INTERFACE_DHCP_CPU) {
@@ -154,7 +162,7 @@ void interface_start_cpu(void)
 	}
 }
 
-/* When the link returns, lwIP confirms its lease and announces its address. */
+/* When the link returns, the lease is confirmed and the address announced. */
 static void check_link(void)
 {
 	next_link_check_ns = net_now_ns + LINK_CHECK_NS;

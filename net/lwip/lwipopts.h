@@ -14,12 +14,12 @@
 #define LWIP_SINGLE_NETIF    1
 
 /* Its memory comes from port.c, and what it receives stays in the card's buffers. */
-#define MEM_LIBC_MALLOC          1
+#define MEM_CUSTOM_ALLOCATOR     1
 #define MEMP_MEM_MALLOC          1
 #define MEM_ALIGNMENT            8
-#define mem_clib_malloc          lwip_port_allocate
-#define mem_clib_calloc          lwip_port_allocate_zeroed
-#define mem_clib_free            lwip_port_free
+#define MEM_CUSTOM_MALLOC        lwip_port_allocate
+#define MEM_CUSTOM_CALLOC        lwip_port_allocate_zeroed
+#define MEM_CUSTOM_FREE          lwip_port_free
 #define PBUF_POOL_SIZE           0
 #define LWIP_SUPPORT_CUSTOM_PBUF 1
 
@@ -30,6 +30,10 @@
 #define IP_FRAG        0
 #define LWIP_DHCP      1
 #define ARP_TABLE_SIZE 128
+
+/* net/link/interface.c announces each address, which lwIP leaves undone if it checks DHCP's. */
+#define LWIP_NETIF_STATUS_CALLBACK 1
+#define LWIP_NETIF_LINK_CALLBACK   1
 
 /* Tells the interface whose segment it is sending, so that connections need no ARP entry. */
 #define LWIP_NETIF_HWADDRHINT 1

@@ -8,10 +8,9 @@ static void make_proof(const struct connection *connection, enum prover prover,
                        uint8_t mac[WIRE_MAC_SIZE])
 {
 	uint8_t text[PROOF_TEXT_SIZE];
-	struct hmac_part part = { text,
-		                  proof_text(prover, &connection->handshake.transcript, text) };
+	size_t size = proof_text(prover, &connection->handshake.transcript, text);
 
-	hmac_sha256(connection->login.key, &part, 1, mac);
+	hmac_sha256(connection->login.key, text, size, mac);
 }
 
 static enum progress send_welcome(struct connection *connection)

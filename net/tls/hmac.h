@@ -1,4 +1,4 @@
-/* Mbed TLS's HMAC-SHA-256 without its heap, so that a login cannot fail for lack of memory. */
+/* HMAC-SHA-256 that needs no heap, so that a login cannot fail for lack of memory. */
 #ifndef NET_TLS_HMAC_H
 #define NET_TLS_HMAC_H
 
@@ -7,12 +7,7 @@
 
 #include "net/wire.h"
 
-struct hmac_part {
-	const void *data;
-	size_t size;
-};
-
-void hmac_sha256(const uint8_t key[WIRE_KEY_SIZE], const struct hmac_part *parts, size_t count,
+void hmac_sha256(const uint8_t key[WIRE_KEY_SIZE], const void *text, size_t size,
                  uint8_t mac[WIRE_MAC_SIZE]);
 
 /* Takes the same time wherever they differ. */

@@ -1,6 +1,6 @@
 /*
- * All of Mbed TLS that the node has: a TLS 1.2 server with the one cipher suite
- * ECDHE-PSK-CHACHA20-POLY1305, HMAC-SHA-256, and CTR_DRBG. No certificates, no resumption.
+ * All of Mbed TLS that the node has: a TLS 1.2 and 1.3 server with a pre-shared key, ECDHE and
+ * ChaCha20-Poly1305; SHA-256; and CTR_DRBG. No certificates, no resumption, no early data.
  */
 #ifndef NET_TLS_MBEDTLS_CONFIG_H
 #define NET_TLS_MBEDTLS_CONFIG_H
@@ -32,21 +32,38 @@
 #define MBEDTLS_ECP_WINDOW_SIZE       2
 #define MBEDTLS_ECP_FIXED_POINT_OPTIM 0
 
+/*
+ * Keep to this one cipher. With AES-GCM, GnuTLS sends a KeyUpdate after 2^24 records of TLS 1.3,
+ * which Mbed TLS takes for an error.
+ */
 #define MBEDTLS_CIPHER_C
 #define MBEDTLS_CHACHA20_C
 #define MBEDTLS_POLY1305_C
 #define MBEDTLS_CHACHAPOLY_C
 
+/* The handshake of TLS 1.3 goes through PSA. It leaves no key there from one step to the next. */
+#define MBEDTLS_PSA_CRYPTO_C
+#define MBEDTLS_PSA_CRYPTO_EXTERNAL_RNG
+#define MBEDTLS_PSA_ASSUME_EXCLUSIVE_BUFFERS
+#define MBEDTLS_PSA_KEY_SLOT_COUNT 4
+#define MBEDTLS_HKDF_C
+
 #define MBEDTLS_SSL_TLS_C
 #define MBEDTLS_SSL_SRV_C
+#define MBEDTLS_SSL_ALL_ALERT_MESSAGES
+
 #define MBEDTLS_SSL_PROTO_TLS1_2
 #define MBEDTLS_SSL_EXTENDED_MASTER_SECRET
-#define MBEDTLS_SSL_ALL_ALERT_MESSAGES
 #define MBEDTLS_KEY_EXCHANGE_ECDHE_PSK_ENABLED
-#define MBEDTLS_SSL_CIPHERSUITES MBEDTLS_TLS_ECDHE_PSK_WITH_CHACHA20_POLY1305_SHA256
+
+#define MBEDTLS_SSL_PROTO_TLS1_3
+#define MBEDTLS_SSL_KEEP_PEER_CERTIFICATE /* 1.3 insists, though there is none */
+#define MBEDTLS_SSL_TLS1_3_COMPATIBILITY_MODE
+#define MBEDTLS_SSL_TLS1_3_KEY_EXCHANGE_MODE_PSK_EPHEMERAL_ENABLED
+
+#define MBEDTLS_SSL_CIPHERSUITES \
+	MBEDTLS_TLS1_3_CHACHA20_POLY1305_SHA256, MBEDTLS_TLS_ECDHE_PSK_WITH_CHACHA20_POLY1305_SHA256
 /* Peers may send records of any size. Ours fit in one reservation of the stream beneath. */
 #define MBEDTLS_SSL_OUT_CONTENT_LEN 4320
-
-#include <mbedtls/check_config.h>
 
 #endif

@@ -6,6 +6,7 @@
 
 #include <mbedtls/memory_buffer_alloc.h>
 #include <mbedtls/platform_util.h>
+#include <psa/crypto.h>
 #include <string.h>
 
 #include "kernel/kernel.h"
@@ -55,9 +56,23 @@ static int give_random(void *unused, unsigned char *buffer, size_t size)
 	return 0;
 }
 
+psa_status_t mbedtls_psa_external_get_random(mbedtls_psa_external_random_context_t *context,
+                                             uint8_t *output, size_t output_size,
+                                             size_t *output_length)
+{
+	(void)context;
+	random_bytes(output, output_size);
+	*output_length = output_size;
+	return PSA_SUCCESS;
+}
+
+/*
+ * Every identity gets a key, so of several in a hello only the first is tried. A second hello,
+ * after a HelloRetryRequest, replaces both the key and what find_key() has noted.
+ */
 static int give_key(void *unused, mbedtls_ssl_context *ssl, const unsigned char *claim, size_t size)
 {
-	const struct tls_link *link = ssl->p_bio;
+	const struct tls_link *link = mbedtls_ssl_get_user_data_p(ssl);
 	char identity[TLS_IDENTITY_SIZE] = "";
 	uint8_t key[WIRE_KEY_SIZE];
 
@@ -97,9 +112,9 @@ static int receive_raw(void *context, unsigned char *bytes, size_t wanted)
 
 static void start_cpu(void)
 {
-	static const mbedtls_ecp_group_id curves[] = { MBEDTLS_ECP_DP_CURVE25519,
-		                                       MBEDTLS_ECP_DP_SECP256R1,
-		                                       MBEDTLS_ECP_DP_NONE };
+	static const uint16_t groups[] = { MBEDTLS_SSL_IANA_TLS_GROUP_X25519,
+		                           MBEDTLS_SSL_IANA_TLS_GROUP_SECP256R1,
+		                           MBEDTLS_SSL_IANA_TLS_GROUP_NONE };
 
 	this_cpu = cpus[cpu_current()];
 
@@ -108,10 +123,11 @@ static void start_cpu(void)
 	mbedtls_memory_buffer_alloc_init((uint8_t *)&this_cpu->sessions[session_count],
 	                                 heap_size());
 	mbedtls_ssl_config_init(config);
-	if (mbedtls_ssl_config_defaults(config, MBEDTLS_SSL_IS_SERVER, MBEDTLS_SSL_TRANSPORT_STREAM,
+	if (psa_crypto_init() != PSA_SUCCESS ||
+	    mbedtls_ssl_config_defaults(config, MBEDTLS_SSL_IS_SERVER, MBEDTLS_SSL_TRANSPORT_STREAM,
 	                                MBEDTLS_SSL_PRESET_DEFAULT))
 		panic("Mbed TLS refuses its own defaults");
-	mbedtls_ssl_conf_curves(config, curves);
+	mbedtls_ssl_conf_groups(config, groups);
 	mbedtls_ssl_conf_rng(config, give_random, NULL);
 	mbedtls_ssl_conf_psk_cb(config, give_key, NULL);
 	for (uint32_t i = 0; i < session_count; i++) {
@@ -183,8 +199,9 @@ bool tls_session_take(struct tls_link *link)
 		return false;
 	if (session->link)
 		tls_session_release(session->link);
-	if (!session->ssl.handshake && mbedtls_ssl_session_reset(&session->ssl))
+	if (session->reset_failed && mbedtls_ssl_session_reset(&session->ssl))
 		return false;
+	mbedtls_ssl_set_user_data_p(&session->ssl, link);
 	mbedtls_ssl_set_bio(&session->ssl, link, send_raw, receive_raw, NULL);
 	session->link = link;
 	session->began_ns = clock_ns();
@@ -201,7 +218,7 @@ void tls_session_release(struct tls_link *link)
 		logins_failed(&link->plain, link->service->name, NULL);
 	if (session) {
 		/* This wipes keys and records even if it fails; the next taker then repeats it. */
-		(void)mbedtls_ssl_session_reset(&session->ssl);
+		session->reset_failed = mbedtls_ssl_session_reset(&session->ssl) != 0;
 		mbedtls_platform_zeroize(&session->link,
 		                         sizeof(*session) - offsetof(struct tls_session, link));
 		net_gauge_add(NET_COUNT_TLS_CONNECTIONS, -(link->service->user == TLS_FOR_CLIENTS));

@@ -13,9 +13,10 @@ struct tls_buffer {
 };
 
 struct tls_session {
-	mbedtls_ssl_context ssl; /* first, since all that follows is wiped between links */
-	struct tls_link *link;   /* NULL: free */
-	uint64_t began_ns;       /* the handshake, or later the farewell */
+	mbedtls_ssl_context ssl;
+	bool reset_failed;
+	struct tls_link *link; /* NULL: free. From here on, all is wiped between links */
+	uint64_t began_ns;     /* the handshake, or later the farewell */
 	bool input_ended;
 	bool broken;
 	uint32_t writing; /* the size of a write that Mbed TLS wants repeated, or 0 */

@@ -1,15 +1,12 @@
 /* The life of a link: waiting its turn, the handshake, service, and the farewell. */
 #include "net/tls/tls.h"
 
-#include <mbedtls/platform.h>
-
 #include "kernel/kernel.h"
 #include "net/limits.h"
 #include "net/logins.h"
 #include "net/tls/session.h"
 
 #define RECORD_HEADER_SIZE 5U
-#define FINISHED_ROOM      1024U /* of heap, to work out a Finished message */
 
 /* Key exchange is dear and comes before any proof, so failing sources get a tenth of a CPU. */
 #define SUSPECT_SHARE     10U
@@ -17,29 +14,10 @@
 
 static uint64_t suspects_paid_at;
 
-/*
- * Short of memory for a Finished message, Mbed TLS 2.28.3 goes on with what was in the buffer
- * (CVE-2025-27810). It works that out first in its step, so no step starts without the room.
- */
-static int take_handshake_steps(mbedtls_ssl_context *ssl)
-{
-	int result = 0;
-
-	while (result == 0 && ssl->state != MBEDTLS_SSL_HANDSHAKE_OVER) {
-		void *room = mbedtls_calloc(1, FINISHED_ROOM);
-
-		if (!room)
-			return MBEDTLS_ERR_SSL_ALLOC_FAILED;
-		mbedtls_free(room);
-		result = mbedtls_ssl_handshake_step(ssl);
-	}
-	return result;
-}
-
 static enum service_next shake_hands(struct tls_link *link)
 {
 	uint64_t began = clock_ns();
-	int result = take_handshake_steps(&link->session->ssl);
+	int result = mbedtls_ssl_handshake(&link->session->ssl);
 
 	if (link->not_before) {
 		if (suspects_paid_at < began)

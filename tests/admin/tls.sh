@@ -17,14 +17,26 @@ converse() {
 	printf "$1" | connect -quiet -psk "$admin_key" "${@:2}" 2>/dev/null | tr -c '[:print:]' ' '
 }
 
-handshake=$(connect -brief -psk "$admin_key" 2>&1)
-check_match "openssl completes a handshake" 'Ciphersuite: ECDHE-PSK-CHACHA20-POLY1305' "$handshake"
-check "also on P-256" connect -psk "$admin_key" -groups P-256
-check "also with the read key" connect -psk "$read_key" -psk_identity read-only
-check_fails "the read key cannot pose as the admin's" 'bad record mac' connect -psk "$read_key"
+check_match "openssl gets TLS 1.3" 'Ciphersuite: TLS_CHACHA20_POLY1305_SHA256' \
+	"$(connect -brief -psk "$admin_key" 2>&1)"
+check_match "or 1.2 if it asks" 'Ciphersuite: ECDHE-PSK-CHACHA20-POLY1305' \
+	"$(connect -brief -psk "$admin_key" -tls1_2 2>&1)"
+for version in -tls1_3 -tls1_2; do
+	check "$version: also on P-256" connect $version -psk "$admin_key" -groups P-256
+	check "$version: also with the read key" \
+		connect $version -psk "$read_key" -psk_identity read-only
+done
+check "also after a HelloRetryRequest" connect -tls1_3 -psk "$admin_key" -groups P-384:X25519
+come_from 8
+check_fails "the read key cannot pose as the admin's" 'decrypt error' connect -psk "$read_key"
+check_fails "nor in TLS 1.2" 'bad record mac' connect -tls1_2 -psk "$read_key"
 check_fails "there is no key exchange without ECDHE" 'handshake failure' \
 	connect -psk "$admin_key" -tls1_2 -cipher PSK-CHACHA20-POLY1305
-check_fails "nor any without a key" 'handshake failure' connect
+come_from 9
+check_fails "nor in TLS 1.3" 'Cipher is .NONE' \
+	connect -psk "$admin_key" -tls1_3 -allow_no_dhe_kex -groups ffdhe2048
+check_fails "nor any without a key" 'missing extension' connect
+check_fails "in either version" 'handshake failure' connect -tls1_2
 
 come_from 10
 stats='\1\1\22\0t\7\5\0command\0stats\0'

@@ -6,7 +6,7 @@ machine=(--memory 1G --cpus 1)
 sets=(files heap)
 files_bytes=$((192 << 20))
 zram_slot_bytes=16
-: "${LZ4_DIR:=build/src/lz4}"
+: "${LZ4_DIR:=build/src/lz4-1.10}"
 
 # Files from all over /usr, in an order that is shuffled but always the same, each padded to pages.
 make_files() {

@@ -9,7 +9,7 @@ SECTIONS
 		. = ALIGN(64);
 		per_cpu_start = .;
 		*/obj/fuzz/net/*(.data.[a-zA-Z]* .bss.*)
-		*/lwip/src/*(.data.[a-zA-Z]* .bss.*)
+		*/lwip*/src/*(.data.[a-zA-Z]* .bss.*)
 		*/efi/mbedtls/*(.data.[a-zA-Z]* .bss.*)
 		per_cpu_end = .;
 	}

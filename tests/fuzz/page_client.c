@@ -56,9 +56,8 @@ static bool take(struct line *line, void *bytes, size_t size)
 static void prove(struct line *line, const struct client *client)
 {
 	uint8_t text[PROOF_TEXT_SIZE], mac[WIRE_MAC_SIZE];
-	struct hmac_part part = { text, proof_text(PROVER_CLIENT, &client->transcript, text) };
 
-	hmac_sha256(client->key, &part, 1, mac);
+	hmac_sha256(client->key, text, proof_text(PROVER_CLIENT, &client->transcript, text), mac);
 	mac[client->session->generation % sizeof(mac)] ^= client->proves_wrongly;
 	memory_stream_feed(&line->memory, mac, sizeof(mac));
 }

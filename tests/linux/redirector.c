@@ -4,11 +4,12 @@
  * Plays a node whose client is migrated. Until MOVED_FILE exists it relays connections to the real
  * node. Then it closes them, and answers each login with WIRE_MOVED and the real node's address.
  */
+#include "net/pages/proof.h"
 #include "tools/common/endpoint.h"
 
 #include <arpa/inet.h>
 #include <err.h>
-#include <mbedtls/md.h>
+#include <openssl/hmac.h>
 #include <poll.h>
 #include <signal.h>
 #include <string.h>
@@ -49,7 +50,7 @@ static void redirect(int client, struct sockaddr_in node, const uint8_t key[WIRE
 	struct wire_welcome welcome = { .status = WIRE_MOVED, .moved_port = WIRE_PORT };
 	struct wire_hello hello;
 	struct wire_proof proof;
-	mbedtls_md_context_t hmac;
+	uint8_t text[PROOF_TEXT_SIZE];
 
 	if (recv(client, &hello, sizeof(hello), MSG_WAITALL) != sizeof(hello) ||
 	    write(client, &challenge, sizeof(challenge)) != sizeof(challenge) ||
@@ -58,16 +59,11 @@ static void redirect(int client, struct sockaddr_in node, const uint8_t key[WIRE
 	memset(&welcome.moved_address[10], 0xff, 2);
 	memcpy(&welcome.moved_address[12], &node.sin_addr, sizeof(node.sin_addr));
 
-	mbedtls_md_init(&hmac);
-	mbedtls_md_setup(&hmac, mbedtls_md_info_from_type(MBEDTLS_MD_SHA256), 1);
-	mbedtls_md_hmac_starts(&hmac, key, WIRE_KEY_SIZE);
-	mbedtls_md_hmac_update(&hmac, (const uint8_t *)WIRE_NODE_LABEL, strlen(WIRE_NODE_LABEL));
-	mbedtls_md_hmac_update(&hmac, (const uint8_t *)&hello, sizeof(hello));
-	mbedtls_md_hmac_update(&hmac, (const uint8_t *)&challenge, sizeof(challenge));
-	mbedtls_md_hmac_update(&hmac, (const uint8_t *)&welcome,
-	                       offsetof(struct wire_welcome, mac));
-	mbedtls_md_hmac_finish(&hmac, welcome.mac);
-	mbedtls_md_free(&hmac);
+	size_t size =
+		proof_text(PROVER_NODE, &(struct transcript){ hello, challenge, welcome }, text);
+
+	if (!HMAC(EVP_sha256(), key, WIRE_KEY_SIZE, text, size, welcome.mac, NULL))
+		errx(1, "no HMAC");
 	if (write(client, &welcome, sizeof(welcome)) != sizeof(welcome))
 		err(1, "write");
 }

@@ -1,7 +1,7 @@
 /* The protocol side of the test client. */
 #include "tests/pages/peer.h"
 
-#include "net/tls/hmac.h"
+#include <openssl/hmac.h>
 
 #include <unistd.h>
 
@@ -17,9 +17,9 @@ struct peer peer_named(const char *name, const uint8_t key[WIRE_KEY_SIZE])
 static void make_mac(const struct peer *peer, enum prover prover, uint8_t mac[WIRE_MAC_SIZE])
 {
 	uint8_t text[PROOF_TEXT_SIZE];
-	struct hmac_part part = { text, proof_text(prover, &peer->transcript, text) };
+	size_t size = proof_text(prover, &peer->transcript, text);
 
-	hmac_sha256(peer->key, &part, 1, mac);
+	assert_non_null(HMAC(EVP_sha256(), peer->key, WIRE_KEY_SIZE, text, size, mac, NULL));
 }
 
 void peer_greet(struct peer *peer)

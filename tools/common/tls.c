@@ -1,26 +1,38 @@
-/* The system's Mbed TLS on a socket that never blocks. */
+/*
+ * OpenSSL on a socket that never blocks. The socket calls are made here, since OpenSSL's own would
+ * raise SIGPIPE. They also note why a call has failed, so the thread's queue of errors, which is
+ * the program's, is never read; what OpenSSL adds to it is taken off again.
+ */
 #include "tools/common/tls.h"
 
 #include <errno.h>
-#include <mbedtls/net_sockets.h>
-#include <mbedtls/ssl.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/random.h>
 #include <sys/socket.h>
 
-/* Mbed TLS asks for a record's header and then for its body, which would be two system calls. */
+#include "tools/common/crypto.h"
+#include "tools/common/tls_policy.h"
+
+/* OpenSSL asks for a record's header and then for its body, which would be two system calls. */
 #define READ_AHEAD (64U << 10)
+#define NO_ALERT   (-1)
 
 struct tls_client {
 	int fd;
-	int error; /* the errno that has ended the connection, or 0 */
-	mbedtls_ssl_config config;
-	mbedtls_ssl_context ssl;
-	size_t record_size; /* of a write that Mbed TLS wants repeated, or 0 */
+	int error;     /* the errno that has ended the connection, or 0 */
+	int alert;     /* the latest from the peer */
+	short awaited; /* the event of poll() for want of which OpenSSL's latest call failed, or 0
+	                */
+	const char *identity; /* this and the key are the caller's, and last for the handshake */
+	const uint8_t *key;
+	BIO_METHOD *socket_calls;
+	SSL *ssl;
+	size_t record_size; /* of a write that OpenSSL wants repeated, or 0 */
 	size_t ahead_start, ahead_end;
-	uint8_t record[MBEDTLS_SSL_OUT_CONTENT_LEN];
+	uint8_t record[SSL3_RT_MAX_PLAIN_LENGTH];
 	uint8_t ahead[READ_AHEAD];
 };
 
@@ -34,102 +46,123 @@ static bool would_block(void)
 	return errno == EAGAIN || errno == EINTR;
 }
 
-static int give_random(void *unused, unsigned char *buffer, size_t size)
+static int note_socket_failure(BIO *socket, short event)
 {
-	(void)unused;
-	return getrandom(buffer, size, 0) == (ssize_t)size ? 0 : MBEDTLS_ERR_SSL_NO_RNG;
+	struct tls_client *client = BIO_get_data(socket);
+
+	if (would_block()) {
+		client->awaited = event;
+		BIO_set_flags(socket, BIO_FLAGS_SHOULD_RETRY |
+		                              (event == POLLIN ? BIO_FLAGS_READ : BIO_FLAGS_WRITE));
+	} else {
+		client->error = errno;
+	}
+	return -1;
 }
 
-static int send_raw(void *context, const unsigned char *bytes, size_t size)
+static int send_raw(BIO *socket, const char *bytes, int size)
 {
-	struct tls_client *client = context;
-	ssize_t sent = send(client->fd, bytes, size, MSG_NOSIGNAL | MSG_DONTWAIT);
+	const struct tls_client *client = BIO_get_data(socket);
+	ssize_t sent = send(client->fd, bytes, (size_t)size, MSG_NOSIGNAL | MSG_DONTWAIT);
 
-	if (sent >= 0)
-		return (int)sent;
-	if (would_block())
-		return MBEDTLS_ERR_SSL_WANT_WRITE;
-	client->error = errno;
-	return MBEDTLS_ERR_NET_SEND_FAILED;
+	BIO_clear_retry_flags(socket);
+	return sent >= 0 ? (int)sent : note_socket_failure(socket, POLLOUT);
 }
 
-static int receive_raw(void *context, unsigned char *bytes, size_t wanted)
+static int receive_raw(BIO *socket, char *bytes, int wanted)
 {
-	struct tls_client *client = context;
+	struct tls_client *client = BIO_get_data(socket);
 
+	BIO_clear_retry_flags(socket);
 	if (client->ahead_start == client->ahead_end) {
 		ssize_t got = recv(client->fd, client->ahead, sizeof(client->ahead), MSG_DONTWAIT);
 
-		if (got < 0 && would_block())
-			return MBEDTLS_ERR_SSL_WANT_READ;
-		if (got <= 0) {
-			client->error = got == 0 ? EPIPE : errno;
-			return MBEDTLS_ERR_NET_RECV_FAILED;
-		}
+		if (got == 0)
+			errno = EPIPE;
+		if (got <= 0)
+			return note_socket_failure(socket, POLLIN);
 		client->ahead_start = 0;
 		client->ahead_end = (size_t)got;
 	}
 
-	size_t size = least(wanted, client->ahead_end - client->ahead_start);
+	size_t size = least((size_t)wanted, client->ahead_end - client->ahead_start);
 
 	memcpy(bytes, client->ahead + client->ahead_start, size);
 	client->ahead_start += size;
 	return (int)size;
 }
 
-static bool set_up(struct tls_client *client, const char *identity,
-                   const uint8_t key[WIRE_KEY_SIZE])
+static long control_raw(BIO *socket, int command, long number, void *pointer)
 {
-	static const int suites[] = { MBEDTLS_TLS_ECDHE_PSK_WITH_CHACHA20_POLY1305_SHA256, 0 };
-	mbedtls_ssl_config *config = &client->config;
-
-	mbedtls_ssl_config_init(config);
-	mbedtls_ssl_init(&client->ssl);
-	if (mbedtls_ssl_config_defaults(config, MBEDTLS_SSL_IS_CLIENT, MBEDTLS_SSL_TRANSPORT_STREAM,
-	                                MBEDTLS_SSL_PRESET_DEFAULT) ||
-	    mbedtls_ssl_conf_psk(config, key, WIRE_KEY_SIZE, (const unsigned char *)identity,
-	                         strlen(identity)))
-		return false;
-	mbedtls_ssl_conf_min_version(config, MBEDTLS_SSL_MAJOR_VERSION_3,
-	                             MBEDTLS_SSL_MINOR_VERSION_3);
-	mbedtls_ssl_conf_ciphersuites(config, suites);
-	/* No node issues tickets, and an impostor's would be parsed before it had proved anything.
-	 */
-	mbedtls_ssl_conf_session_tickets(config, MBEDTLS_SSL_SESSION_TICKETS_DISABLED);
-	mbedtls_ssl_conf_rng(config, give_random, NULL);
-	mbedtls_ssl_set_bio(&client->ssl, client, send_raw, receive_raw, NULL);
-	return mbedtls_ssl_setup(&client->ssl, config) == 0;
+	(void)socket, (void)number, (void)pointer;
+	return command == BIO_CTRL_FLUSH;
 }
 
-static enum tls_outcome outcome_of(const struct tls_client *client, int result)
+static void note_alert(const SSL *ssl, int event, int level_and_alert)
 {
-	if (result == 0)
-		return TLS_ESTABLISHED;
+	struct tls_client *client = BIO_get_data(SSL_get_rbio(ssl));
+
+	if (event == SSL_CB_READ_ALERT)
+		client->alert = level_and_alert & UINT8_MAX;
+}
+
+static unsigned int give_key(SSL *ssl, const char *hint, char *identity, unsigned int identity_room,
+                             unsigned char *key, unsigned int key_room)
+{
+	const struct tls_client *client = BIO_get_data(SSL_get_rbio(ssl));
+
+	(void)hint;
+	if (!memccpy(identity, client->identity, '\0', identity_room) || key_room < WIRE_KEY_SIZE)
+		return 0;
+	memcpy(key, client->key, WIRE_KEY_SIZE);
+	return WIRE_KEY_SIZE;
+}
+
+static bool set_up(struct tls_client *client, OSSL_LIB_CTX *library)
+{
+	BIO_METHOD *calls = client->socket_calls = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "tmem");
+
+	client->ssl = tls_policy_new_client(library);
+	if (!client->ssl || !calls || !BIO_meth_set_write(calls, send_raw) ||
+	    !BIO_meth_set_read(calls, receive_raw) || !BIO_meth_set_ctrl(calls, control_raw))
+		return false;
+
+	BIO *socket = BIO_new_ex(library, calls);
+
+	if (!socket)
+		return false;
+	BIO_set_data(socket, client);
+	SSL_set_bio(client->ssl, socket, socket);
+	SSL_set_info_callback(client->ssl, note_alert);
+	SSL_set_psk_client_callback(client->ssl, give_key);
+	return true;
+}
+
+static enum tls_outcome cause_of_failure(const struct tls_client *client)
+{
 	if (client->error)
 		return TLS_BROKE_OFF;
-	if (result == MBEDTLS_ERR_SSL_ALLOC_FAILED || result == MBEDTLS_ERR_SSL_NO_RNG)
-		return TLS_NO_RESOURCES;
-	if (result != MBEDTLS_ERR_SSL_FATAL_ALERT_MESSAGE)
-		return TLS_NOT_SPOKEN;
-	switch (client->ssl.in_msg[1]) {
-	case MBEDTLS_SSL_ALERT_MSG_BAD_RECORD_MAC: /* it cannot decrypt our last message */
+	switch (client->alert) {
+	case SSL_AD_DECRYPT_ERROR:  /* TLS 1.3: the binder in our hello is not the key's */
+	case SSL_AD_BAD_RECORD_MAC: /* TLS 1.2: it cannot decrypt our last message */
 		return TLS_WRONG_KEY;
-	case MBEDTLS_SSL_ALERT_MSG_INTERNAL_ERROR:
+	case SSL_AD_INTERNAL_ERROR:
 		return TLS_NO_ROOM;
 	default:
-		return TLS_NOT_SPOKEN;
+		return errno == ENOMEM ? TLS_NO_RESOURCES : TLS_NOT_SPOKEN;
 	}
 }
 
 static enum tls_outcome shake_hands(struct tls_client *client, uint64_t deadline_ms)
 {
 	for (;;) {
-		int result = mbedtls_ssl_handshake(&client->ssl);
-		short events = result == MBEDTLS_ERR_SSL_WANT_READ ? POLLIN : POLLOUT;
-
-		if (result != MBEDTLS_ERR_SSL_WANT_READ && result != MBEDTLS_ERR_SSL_WANT_WRITE)
-			return outcome_of(client, result);
-		if (!wait_for_socket(client->fd, events, deadline_ms)) {
+		client->awaited = 0;
+		errno = 0;
+		if (SSL_connect(client->ssl) == 1)
+			return TLS_ESTABLISHED;
+		if (!client->awaited)
+			return cause_of_failure(client);
+		if (!wait_for_socket(client->fd, client->awaited, deadline_ms)) {
 			client->error = errno;
 			return TLS_BROKE_OFF;
 		}
@@ -138,8 +171,8 @@ static enum tls_outcome shake_hands(struct tls_client *client, uint64_t deadline
 
 static void destroy(struct tls_client *client)
 {
-	mbedtls_ssl_free(&client->ssl);
-	mbedtls_ssl_config_free(&client->config);
+	SSL_free(client->ssl);
+	BIO_meth_free(client->socket_calls);
 	explicit_bzero(client->record, sizeof(client->record));
 	free(client);
 }
@@ -147,15 +180,21 @@ static void destroy(struct tls_client *client)
 enum tls_outcome tls_client_open(int fd, const char *identity, const uint8_t key[WIRE_KEY_SIZE],
                                  uint64_t deadline_ms, struct tls_client **opened)
 {
-	struct tls_client *client = calloc(1, sizeof(*client));
+	OSSL_LIB_CTX *library = crypto_library();
+	struct tls_client *client = library ? calloc(1, sizeof(*client)) : NULL;
 	enum tls_outcome outcome = TLS_NO_RESOURCES;
 
 	*opened = NULL;
 	if (!client)
 		return outcome;
 	client->fd = fd;
-	if (set_up(client, identity, key))
+	client->alert = NO_ALERT;
+	client->identity = identity;
+	client->key = key;
+	ERR_set_mark();
+	if (set_up(client, library))
 		outcome = shake_hands(client, deadline_ms);
+	ERR_pop_to_mark();
 	if (outcome == TLS_ESTABLISHED) {
 		*opened = client;
 	} else {
@@ -171,19 +210,27 @@ void tls_client_close(struct tls_client *client)
 {
 	if (!client)
 		return;
+	ERR_set_mark();
 	/* A farewell would first push out the rest of a record that the caller has given up. */
 	if (!client->error && !client->record_size)
-		mbedtls_ssl_close_notify(&client->ssl);
+		SSL_shutdown(client->ssl);
+	ERR_pop_to_mark();
 	destroy(client);
 }
 
-/* Ends a send or a receive. An error that follows some bytes is kept for the next call. */
-static ssize_t conclude(struct tls_client *client, size_t moved, int result)
+static void begin(struct tls_client *client)
 {
-	if (result <= 0 && result != MBEDTLS_ERR_SSL_WANT_READ &&
-	    result != MBEDTLS_ERR_SSL_WANT_WRITE && !client->error)
-		client->error = result == MBEDTLS_ERR_SSL_PEER_CLOSE_NOTIFY ? EPIPE : EBADMSG;
-	if (moved > 0)
+	client->awaited = 0;
+	ERR_set_mark();
+}
+
+/* Ends a send or a receive. An error that follows some bytes is kept for the next call. */
+static ssize_t conclude(struct tls_client *client, size_t moved, bool stopped_short)
+{
+	ERR_pop_to_mark();
+	if (stopped_short && !client->awaited && !client->error)
+		client->error = client->alert == SSL_AD_CLOSE_NOTIFY ? EPIPE : EBADMSG;
+	if (moved > 0 || (!stopped_short && !client->error))
 		return (ssize_t)moved;
 	errno = client->error ? client->error : EAGAIN;
 	return -1;
@@ -208,42 +255,42 @@ static size_t gather(struct tls_client *client, const struct iovec *pieces, size
 
 ssize_t tls_client_send(struct tls_client *client, const struct iovec *pieces, size_t count)
 {
-	size_t sent = 0;
-	int result = 0;
+	size_t sent = 0, written;
 
+	begin(client);
 	while (!client->error) {
 		if (!client->record_size)
 			client->record_size = gather(client, pieces, count, sent);
-		if (!client->record_size)
-			return (ssize_t)sent;
-		result = mbedtls_ssl_write(&client->ssl, client->record, client->record_size);
-		if (result <= 0)
+		if (!client->record_size ||
+		    !SSL_write_ex(client->ssl, client->record, client->record_size, &written))
 			break;
-		sent += (size_t)result;
+		sent += written;
 		client->record_size = 0;
 	}
-	return conclude(client, sent, result);
+	return conclude(client, sent, client->record_size > 0);
 }
 
 bool tls_client_holds_input(const struct tls_client *client)
 {
 	return client->error || client->ahead_start < client->ahead_end ||
-	       mbedtls_ssl_get_bytes_avail(&client->ssl) > 0;
+	       SSL_pending(client->ssl) > 0;
 }
 
 ssize_t tls_client_receive(struct tls_client *client, void *bytes, size_t size)
 {
-	size_t got = 0;
-	int result = 0;
+	size_t got = 0, part;
+	bool stopped_short = false;
 
+	begin(client);
 	while (!client->error && got < size && (got == 0 || tls_client_holds_input(client))) {
-		result = mbedtls_ssl_read(&client->ssl, (uint8_t *)bytes + got, size - got);
-		if (result <= 0)
+		stopped_short =
+			!SSL_read_ex(client->ssl, (uint8_t *)bytes + got, size - got, &part);
+		if (stopped_short)
 			break;
-		got += (size_t)result;
+		got += part;
 	}
 
-	ssize_t outcome = conclude(client, got, result);
+	ssize_t outcome = conclude(client, got, stopped_short);
 
 	return outcome < 0 && errno == EPIPE ? 0 : outcome;
 }

@@ -3,12 +3,13 @@
 
 #include <arpa/inet.h>
 #include <errno.h>
-#include <mbedtls/constant_time.h>
-#include <mbedtls/md.h>
+#include <openssl/crypto.h>
 #include <sys/random.h>
 #include <sys/socket.h>
 #include <sys/time.h>
 #include <unistd.h>
+
+#include "tools/common/crypto.h"
 
 #define MAX_MOVES 8U
 
@@ -18,8 +19,7 @@ bool make_proof(enum prover prover, const uint8_t key[WIRE_KEY_SIZE],
 	uint8_t text[PROOF_TEXT_SIZE];
 	size_t size = proof_text(prover, transcript, text);
 
-	return mbedtls_md_hmac(mbedtls_md_info_from_type(MBEDTLS_MD_SHA256), key, WIRE_KEY_SIZE,
-	                       text, size, mac) == 0;
+	return crypto_hmac(key, text, size, mac);
 }
 
 void drop_link(struct tmem *tmem)
@@ -149,7 +149,7 @@ static enum tmem_status prove(const struct tmem *tmem, struct transcript *transc
 		return denied(tmem);
 	if (!make_proof(PROVER_NODE, tmem->key, transcript, mac))
 		return report_plainly(TMEM_SYSTEM);
-	if (mbedtls_ct_memcmp(mac, welcome->mac, sizeof(mac)) != 0)
+	if (CRYPTO_memcmp(mac, welcome->mac, sizeof(mac)) != 0)
 		return complain_of(tmem, TMEM_PROTOCOL, "the peer does not have this client's key");
 
 	switch (welcome->status) {

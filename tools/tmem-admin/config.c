@@ -8,6 +8,7 @@
 #include "tools/tmem-admin/command.h"
 #include "tools/tmem-admin/display.h"
 #include "tools/tmem-admin/files.h"
+#include "tools/tmem-admin/link.h"
 #include "tools/tmem-admin/node.h"
 
 const char *split_assignment(char *assignment)
@@ -164,7 +165,8 @@ static void hide_keys(json_t *section, const struct setting *table)
 	for (; table->name; table++) {
 		if (!table->secret || !parse_hex(text_at(settings, table->name), key, sizeof(key)))
 			continue;
-		admin_key_fingerprint(key, fingerprint);
+		if (!admin_key_fingerprint(key, fingerprint))
+			die(EXIT_ERROR, "out of memory");
 		json_object_set_new(settings, table->name,
 		                    json_sprintf("(hidden, fingerprint %.8s)", fingerprint));
 	}

@@ -7,6 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "tools/common/crypto.h"
 #include "tools/common/tls.h"
 
 struct link {
@@ -34,14 +35,27 @@ static bool blame_errno(const struct link *link, struct cause *cause)
 	return cause_set(cause, "%s:%u closed the connection", node->host, node->port);
 }
 
+bool admin_key_fingerprint(const uint8_t key[WIRE_KEY_SIZE], char text[KEY_TEXT_SIZE])
+{
+	uint8_t mac[WIRE_MAC_SIZE];
+
+	if (!crypto_hmac(key, ADMIN_FINGERPRINT_LABEL, strlen(ADMIN_FINGERPRINT_LABEL), mac))
+		return false;
+	format_hex(mac, sizeof(mac), text);
+	return true;
+}
+
 static enum exit_code shake_hands(struct link *link, const uint8_t key[WIRE_KEY_SIZE],
                                   struct cause *cause)
 {
 	const struct endpoint *node = &link->node;
 	char identity[KEY_TEXT_SIZE];
+	enum tls_outcome outcome = TLS_NO_RESOURCES;
 
-	admin_key_fingerprint(key, identity);
-	switch (tls_client_open(link->socket, identity, key, deadline_of(link), &link->tls)) {
+	if (admin_key_fingerprint(key, identity))
+		outcome =
+			tls_client_open(link->socket, identity, key, deadline_of(link), &link->tls);
+	switch (outcome) {
 	case TLS_ESTABLISHED:
 		return EXIT_OK;
 	case TLS_WRONG_KEY:

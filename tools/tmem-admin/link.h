@@ -27,4 +27,7 @@ bool link_receive(struct link *link, struct record *record, struct cause *cause)
 /* Whether the node has hung up on a link that awaits no reply. */
 bool link_is_stale(const struct link *link);
 
+/* What a key's holder gives as its TLS identity. Fails only if memory is short. */
+bool admin_key_fingerprint(const uint8_t key[WIRE_KEY_SIZE], char text[KEY_TEXT_SIZE]);
+
 #endif
