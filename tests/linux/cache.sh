@@ -7,7 +7,11 @@
 
 UUID=6f1c2a0e-7b7d-4c58-9d0a-3e5b8a41c9f2
 TREE=build/linux/$LINUX/image/lib/modules/$(<"build/linux/$LINUX/release")/kernel
-[[ ${SIZE:-} == full ]] || TREE+=/crypto
+if [[ ${SIZE:-} != full ]]; then
+	TREE=$TEST_DIR/tree
+	mkdir "$TREE"
+	noise 1 1800000 | split -b 45000 - "$TREE/"
+fi
 
 tree_sum=$(cd "$TREE" && find . -type f | LC_ALL=C sort | xargs cat | md5sum)
 read_tree="[ \"\$(cd /mnt && find . -type f | sort | xargs cat | md5sum)\" = '$tree_sum' ]"

@@ -45,6 +45,13 @@ await_job() {
 	await '[ -e /tmp/paused -o -e /tmp/job.status ]'
 }
 
+# swap_out MIB: until tmem0 holds that much. How much a kernel swaps by itself is its own affair.
+swap_out() {
+	while [ "$(counter pages)" -lt $(($1 * 256)) ]; do
+		echo 1M >/sys/fs/cgroup/memory.reclaim || sleep 0.1
+	done
+}
+
 finish_job() {
 	rm -f /tmp/paused
 	await '[ -e /tmp/job.status ]'

@@ -43,9 +43,12 @@ guest "
 	mkswap /dev/md0
 	swapon -d /dev/md0
 	start_job memory-job $JOB_MIB 1 /tmp/paused
-	await_job"
+	await_job
+	swap_out $((JOB_MIB / 2))"
 holds "a RAID1 keeps its pages on both nodes" '
 	[ $(counter pages 0) -gt 1024 -a $(counter pages 1) -gt 1024 ]'
+# Left to itself, md may happen to read only from the node that lives.
+guest 'echo writemostly >/sys/block/md0/md/dev-tmem1/state'
 kill_node a
 holds "it carries on when one is killed" '
 	finish_job

@@ -38,7 +38,7 @@ holds "it verifies while its connections are cut" "
 	finish_job
 	[ \$(counter failed_loads) = 0 ]"
 
-guest "start_job memory-job $JOB_MIB 1 /tmp/paused; await_job"
+guest "start_job memory-job $JOB_MIB 1 /tmp/paused; await_job; swap_out $((JOB_MIB / 2))"
 holds "shrink brings pages home until the target is met" '
 	[ $(counter pages) -gt 2048 ]
 	tmem shrink /dev/vda --keep 4M
