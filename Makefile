@@ -1,7 +1,7 @@
 # The goals, and what every part shares. Each part describes itself in a file under mk/, and adds
 # to ALL (built by default), TESTS (programs that print TAP) and TEST_NEEDS (what those run).
 
-VERSION := 0.1.0
+VERSION := 0.2.0
 BUILD := build
 MAKEFLAGS += --no-builtin-rules $(if $(filter 0,$(MAKELEVEL)),-j$(shell nproc))
 .DELETE_ON_ERROR:
@@ -11,6 +11,7 @@ MAKEFLAGS += --no-builtin-rules $(if $(filter 0,$(MAKELEVEL)),-j$(shell nproc))
 CC := gcc
 WARNINGS := -Wall -Wextra -Werror -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
 BASE_CFLAGS := -std=c11 -g -I. $(WARNINGS)
+BASE_CFLAGS += -DTMEM_VERSION=\"$(VERSION)\"
 
 ALL :=
 TESTS :=

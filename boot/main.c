@@ -73,7 +73,7 @@ EFI_STATUS efi_main(EFI_HANDLE image, EFI_SYSTEM_TABLE *system)
 	libc_init();
 	acpi_init(uefi_acpi_root(system));
 	serial_attach(acpi.console_port);
-	log_line("tmem-node starting");
+	log_line("tmem-node starting, version " TMEM_VERSION);
 	clock_calibrate(stall);
 	uefi_services->SetWatchdogTimer(0, 0, 0, NULL);
 	if (!uefi_attach_screen())

@@ -121,7 +121,7 @@ static size_t wrap(const char *text)
 static void write_line(const char *text, enum console_tone tone)
 {
 	if (tone == CONSOLE_ALARM)
-		set_title(" tmem-node: stopped", STYLE_TITLE_ALARM);
+		set_title(" tmem-node " TMEM_VERSION ": stopped", STYLE_TITLE_ALARM);
 	do {
 		size_t length = wrap(text);
 
@@ -162,7 +162,7 @@ void screen_attach(const struct framebuffer *framebuffer)
 	columns = MIN(screen.width / (GLYPH_WIDTH * scale), MAX_COLUMNS);
 	rows = MIN(screen.height / (GLYPH_HEIGHT * scale), MAX_ROWS);
 	memset((void *)screen.pixels, 0, (size_t)screen.stride * screen.height * sizeof(uint32_t));
-	set_title(" tmem-node", STYLE_TITLE);
+	set_title(" tmem-node " TMEM_VERSION, STYLE_TITLE);
 	for (uint32_t column = MARGIN; column < columns - MARGIN; column++)
 		set_cell(RULE_ROW, column, (struct cell){ '-' - ' ', STYLE_LABEL });
 	console_attach(&console);

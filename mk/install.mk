@@ -58,7 +58,8 @@ install-headers: $(BUILD)/libtmem.a
 
 install-image: $(IMAGES) $(BUILD)/man/tmem-node-qemu.1
 	$(call put,644,$(SHARE)/tmem-node,$(IMAGES))
-	$(call put,755,$(BIN),tools/scripts/tmem-node-qemu)
+	sed "s/local version=''.*/local version=$(VERSION)/" tools/scripts/tmem-node-qemu | \
+		install -D -m 755 /dev/stdin '$(DESTDIR)$(BIN)/tmem-node-qemu'
 	$(call put,644,$(SHARE)/man/man1,$(filter %.1,$^))
 	$(call put,644,$(SHARE)/doc/tmem-node,docs/*.*)
 

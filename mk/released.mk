@@ -1,3 +1,3 @@
 # The test that what has been released is still there (docs/compatibility.md).
 
-TESTS += tests/released/interface.sh
+TESTS += tests/released/interface.sh tests/released/version.sh

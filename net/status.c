@@ -53,8 +53,9 @@ static void announce_service(void)
 	if (has_been_ready)
 		log_line("network is back: %s", address);
 	else
-		log_line("tmem-node ready: %s, %u CPU%s, %llu MiB usable", address, cpu_count(),
-		         cpu_count() == 1 ? "" : "s", mebibytes(memory_usable_bytes()));
+		log_line("tmem-node ready: %s, %u CPU%s, %llu MiB usable, version " TMEM_VERSION,
+		         address, cpu_count(), cpu_count() == 1 ? "" : "s",
+		         mebibytes(memory_usable_bytes()));
 	has_been_ready = true;
 }
 

@@ -69,6 +69,7 @@ static void describe_memory(struct record *record)
 	store_memory_stats(node_store, &memory);
 	store_node_stats(node_store, &stats);
 	record_text(record, "item", "node");
+	record_text(record, "version", TMEM_VERSION);
 	record_number(record, "uptime_ms", clock_ns() / 1000000);
 	record_number(record, "uptime_seconds", clock_ns() / 1000000000);
 	record_number(record, "cpu_count", cpu_count());

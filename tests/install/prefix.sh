@@ -12,7 +12,8 @@ check_equal "nothing lands outside the prefix" "" "$(find "$stage" ! -type d ! -
 check_equal "everyone can read it, whatever the umask" "" "$(find "$ROOT" ! -perm -o=r)"
 check_equal "DESTDIR is written into no file" "" "$(grep -rlF "$stage" "$ROOT")"
 for program in tmem tmem-admin tmem-bench tmem-node-qemu; do
-	check "$program runs" installed $program --help
+	check_equal "$program runs, and knows its version" \
+		"$program $(sed -n 's/^VERSION := //p' Makefile)" "$(installed $program --version)"
 	check_match "and has a manual page" '--(node|memory)' \
 		"$(MANPATH=$ROOT/share/man LC_ALL=C man $program)"
 done

@@ -97,3 +97,10 @@ void finish_output(void)
 	if (fflush(stdout) != 0 || ferror(stdout))
 		die(EXIT_ERROR, "cannot write the output: %s", strerror(errno));
 }
+
+void show_version(const char *program)
+{
+	printf("%s " TMEM_VERSION "\n", program);
+	finish_output();
+	exit(EXIT_OK);
+}

@@ -40,4 +40,7 @@ uint64_t size_argument(const char *what, const char *text); /* 512M, 512 MiB, 1.
 /* Dies if anything written to stdout was lost. Call it before a successful exit. */
 void finish_output(void);
 
+/* For --version: prints "PROGRAM VERSION" and exits. */
+_Noreturn void show_version(const char *program);
+
 #endif

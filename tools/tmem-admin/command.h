@@ -15,6 +15,7 @@
 	X(TIMEOUT, "timeout", "SECONDS", "how long to wait for each answer (30)")            \
 	X(JSON, "json", "", "print JSON")                                                    \
 	X(YES, "yes", "", "destroy persistent pages without asking")                         \
+	X(VERSION, "version", "", "show this program's version")                             \
 	X(HELP, "help", "", "describe a command, with an example")
 
 #define COMMAND_OPTIONS(X)                                                                     \

@@ -175,6 +175,8 @@ int main(int argc, char **argv)
 	setlocale(LC_CTYPE, "");
 	json_set_alloc_funcs(allocate_or_die, free);
 	read_options(argc, argv);
+	if (options[OPTION_VERSION])
+		show_version("tmem-admin");
 
 	char **words = argv + optind;
 

@@ -150,6 +150,14 @@ static void write_latency(FILE *out, json_t *by_operation)
 	}
 }
 
+static void write_build_info(FILE *out, const char *version)
+{
+	if (!*version)
+		return;
+	write_heading(out, "tmem_build_info", "gauge", "The node's version, as a label");
+	fprintf(out, "tmem_build_info{version=\"%s\"} 1\n", escaped(version).text);
+}
+
 void metrics_write(FILE *out, json_t *stats)
 {
 	write_heading(out, "tmem_up", "gauge", "Whether the node answered");
@@ -163,6 +171,7 @@ void metrics_write(FILE *out, json_t *stats)
 
 	FOR_EACH(client, value_at(stats, "clients"))
 		json_array_extend(pools, value_at(client, "pools"));
+	write_build_info(out, text_at(stats, "version"));
 	write_level(out, "tmem", node, node_labels);
 	write_level(out, "tmem_cpu", value_at(stats, "cpus"), cpu_labels);
 	write_level(out, "tmem_client", value_at(stats, "clients"), client_labels);

@@ -145,7 +145,10 @@ static struct phrase hit_share(json_t *holder)
 
 static void print_summary(json_t *s)
 {
-	printf("Node     up %s, CPUs %s, clients %s, pools %s%s\n",
+	const char *version = text_at(s, "version"); /* 0.1.0 reports none */
+
+	printf("Node     %sup %s, CPUs %s, clients %s, pools %s%s\n",
+	       *version ? phrase("version %s, ", harmless(version).text).text : "",
 	       show_uptime(number_at(s, "uptime_seconds")).text, COUNT(s, "cpu_count").text,
 	       COUNT(s, "client_count").text, COUNT(s, "pool_count").text,
 	       true_at(s, "frozen") ? ", FROZEN" : "");

@@ -33,6 +33,7 @@ static const char help[] =
 	"  --lz4                    compress pages in the client\n"
 	"  --announce               print a line on stderr as each measurement starts\n"
 	"  --json\n"
+	"  --version                show this program's version\n"
 	"\n"
 	"Example: tmem-bench --op get --depth 8 --connections 4\n";
 
@@ -55,6 +56,7 @@ static const struct option long_options[] = {
 	{ "announce", no_argument, NULL, 'a' },
 	{ "json", no_argument, NULL, 'j' },
 	{ "help", no_argument, NULL, 'h' },
+	{ "version", no_argument, NULL, 'V' },
 	{ 0 },
 };
 
@@ -158,6 +160,8 @@ static void read_option(struct settings *settings, int option, char *const *argv
 		fputs(help, stdout);
 		finish_output();
 		exit(EXIT_OK);
+	case 'V':
+		show_version("tmem-bench");
 	default:
 		die_of_option(option, argv);
 	}

@@ -20,6 +20,7 @@ enum common_option {
 	OPTION_TLS,
 	OPTION_TIMEOUT,
 	OPTION_HELP,
+	OPTION_VERSION,
 	COMMON_OPTIONS,
 };
 
@@ -31,6 +32,7 @@ static const struct command_option common_options[COMMON_OPTIONS + 1] = {
 	[OPTION_TLS] = { "tls", NULL, "encrypt, or else fail; so does TMEM_TLS=on" },
 	[OPTION_TIMEOUT] = { "timeout", "SECONDS", "how long to wait for the node; default 30" },
 	[OPTION_HELP] = { "help", NULL, "show this help, or a command's" },
+	[OPTION_VERSION] = { "version", NULL, "show this program's version" },
 };
 
 #define FIRST_OPTION_CODE 256 /* clear of getopt's own results */
@@ -93,6 +95,8 @@ static void set_option(struct invocation *invocation, int number, const char *va
 		break;
 	case OPTION_HELP:
 		show_help(invocation->command);
+	case OPTION_VERSION:
+		show_version("tmem");
 	default:
 		invocation->values[number - COMMON_OPTIONS] = value;
 	}
