@@ -160,7 +160,7 @@ struct wire_request {
 /* Follows WIRE_NEW_POOL. */
 struct wire_new_pool {
 	wire_u32 flags;
-	wire_u32 reserved;
+	wire_u32 reserved; /* persistent pools: 0, or room for just this many pages of object 0 */
 	uint8_t uuid[WIRE_UUID_SIZE]; /* shared pools only */
 	char label[WIRE_NAME_SIZE];   /* empty for none */
 };

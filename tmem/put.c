@@ -52,7 +52,7 @@ static enum store_result begin(const struct put *put)
 	const struct key *key = &put->key;
 	uint64_t prepaid = put->pool->prepaid_pages;
 
-	if (!(put->flags & STORE_PUT_THAWED) &&
+	if (!(put->flags & STORE_PUT_THAWED) && !prepaid &&
 	    (put->client->frozen || put->cpu->store->tunables.frozen))
 		return STORE_FROZEN;
 	if (prepaid &&

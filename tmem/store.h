@@ -150,7 +150,8 @@ struct store_pool_spec {
 	char label[STORE_LABEL_SIZE];  /* unique within the client, or empty */
 	/*
 	 * If not 0, a persistent pool that holds just this many pages, as object 0 from index 0.
-	 * Their room is set aside and counted against the limit now, and no put lacks it later.
+	 * Their room is set aside and counted against the limit now, and no put lacks it later,
+	 * not even while the client is frozen.
 	 */
 	uint64_t prepaid_pages;
 };

@@ -12,7 +12,7 @@ _Static_assert(WIRE_PAGE_SIZE == STORE_PAGE_SIZE && WIRE_NAME_SIZE == STORE_LABE
 
 static bool is_export(const struct store_pool_spec *spec)
 {
-	return spec->prepaid_pages != 0 || spec->label[0] == WIRE_EXPORT_MARK;
+	return spec->label[0] == WIRE_EXPORT_MARK;
 }
 
 static bool describe(struct connection *connection, uint32_t id, struct store_pool_spec *spec)
@@ -61,7 +61,7 @@ static enum wire_status read_spec(struct connection *connection, const struct wi
 		return WIRE_UNSUPPORTED_VERSION;
 	if (wanted->flags & WIRE_POOL_PAGE_SIZE_MASK)
 		return WIRE_UNSUPPORTED_PAGE_SIZE;
-	if (wanted->flags & ~KNOWN_POOL_FLAGS || wanted->reserved != 0)
+	if (wanted->flags & ~KNOWN_POOL_FLAGS || (wanted->reserved && !persistent))
 		return WIRE_UNSUPPORTED_FLAGS;
 	if (persistent && shared)
 		return WIRE_UNSUPPORTED_SHARED_PERSISTENT;
@@ -73,6 +73,7 @@ static enum wire_status read_spec(struct connection *connection, const struct wi
 	spec->kind = persistent ? STORE_PERSISTENT
 	             : shared   ? STORE_SHARED_EPHEMERAL
 	                        : STORE_PRIVATE_EPHEMERAL;
+	spec->prepaid_pages = wanted->reserved;
 	if (shared)
 		memcpy(spec->uuid, wanted->uuid, sizeof(spec->uuid));
 	memcpy(spec->label, wanted->label, strlen(wanted->label));

@@ -50,10 +50,13 @@ static void add_pool(struct record *record, const struct store_pool_spec *pool, 
 	record_text(record, "kind", pool_kind_names[pool->kind]);
 	if (pool->kind == STORE_SHARED_EPHEMERAL)
 		record_add(record, ADMIN_FIELD_BYTES, "uuid", pool->uuid, sizeof(pool->uuid));
-	if (export)
+	if (export) {
 		add_export(record, export, with_token);
-	else
-		record_text(record, "label", pool->label);
+		return;
+	}
+	record_text(record, "label", pool->label);
+	if (pool->prepaid_pages)
+		record_number(record, "reserved_pages", pool->prepaid_pages);
 }
 
 static bool find_unannounced(struct walk *walk, struct store_pool_spec *spec)
@@ -155,6 +158,9 @@ enum store_result take_pool(const struct client_login *client, const struct reco
 	if (!label || strlen(label) >= sizeof(spec.label) || label[0] == WIRE_EXPORT_MARK ||
 	    (spec.kind == STORE_SHARED_EPHEMERAL &&
 	     !record_get_bytes(record, "uuid", spec.uuid, sizeof(spec.uuid))))
+		return BAD_RECORD;
+	if (record_get_number(record, "reserved_pages", &spec.prepaid_pages) &&
+	    (spec.kind != STORE_PERSISTENT || spec.prepaid_pages > UINT32_MAX))
 		return BAD_RECORD;
 	memcpy(spec.label, label, strlen(label));
 	return store_pool_create(this_store_cpu, client->store, &spec, false, &id);

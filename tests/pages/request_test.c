@@ -185,10 +185,47 @@ static void pool_flags_are_refused_by_name(void **state)
 	assert_int_equal(try_pool(&peer, &endless), WIRE_BAD_REQUEST);
 }
 
+static enum wire_status put_status(struct peer *peer, uint32_t pool, uint32_t index)
+{
+	struct wire_request request = peer_request(peer, WIRE_PUT, pool, index, 1);
+	struct page page;
+
+	request.object[0] = 0;
+	pattern_fill(&page, index + 1);
+	return peer_call(peer, &request, &page).status;
+}
+
+static void a_reserved_pool_takes_just_its_pages_even_when_frozen(void **state)
+{
+	struct store_client *alice = clients_store(clients_number("alice"));
+	struct wire_new_pool wanted = { .reserved = 4 };
+	struct peer peer = logged_in("alice");
+	struct wire_request request;
+	struct store_policy policy;
+	struct wire_reply reply;
+
+	(void)state;
+	assert_int_equal(try_pool(&peer, &wanted), WIRE_UNSUPPORTED_FLAGS);
+	wanted = (struct wire_new_pool){ .flags = WIRE_POOL_PERSISTENT, .reserved = UINT32_MAX };
+	assert_int_equal(try_pool(&peer, &wanted), WIRE_FULL);
+
+	wanted.reserved = 4;
+	request = peer_request(&peer, WIRE_NEW_POOL, 0, 0, 0);
+	reply = peer_call(&peer, &request, &wanted);
+	assert_int_equal(reply.status, WIRE_OK);
+	store_client_policy(alice, &policy);
+	policy.frozen = true;
+	assert_int_equal(store_client_set(this_store_cpu, alice, &policy), STORE_OK);
+	assert_int_equal(put_status(&peer, reply.value, 3), WIRE_OK);
+	assert_int_equal(put_status(&peer, reply.value, 4), WIRE_OVER_LIMIT);
+}
+
 static void exports_can_be_read_but_not_changed(void **state)
 {
 	static const struct store_pool_spec specs[] = {
-		{ .kind = STORE_PERSISTENT, .prepaid_pages = 4 },
+		{ .kind = STORE_PERSISTENT,
+		  .label = { WIRE_EXPORT_MARK, 'w' },
+		  .prepaid_pages = 4 },
 		{ .kind = STORE_PERSISTENT, .label = { WIRE_EXPORT_MARK, 'x' } },
 	};
 	struct store_client *alice = clients_store(clients_number("alice"));
@@ -328,6 +365,7 @@ int main(void)
 		MACHINE_TEST(lz4_needs_its_feature),
 		MACHINE_TEST(a_bad_block_costs_only_its_page_however_the_bytes_arrive),
 		MACHINE_TEST(pool_flags_are_refused_by_name),
+		MACHINE_TEST(a_reserved_pool_takes_just_its_pages_even_when_frozen),
 		MACHINE_TEST(exports_can_be_read_but_not_changed),
 		MACHINE_TEST(a_put_waits_for_the_store_but_not_for_ever),
 		MACHINE_TEST(a_peer_that_does_not_read_is_not_read_and_loses_no_page),
