@@ -22,7 +22,7 @@ $(BUILD)/tests/path_bench: $(call objects,whole,$(filter-out kernel/loop.c,$(HOS
 	$(call link,whole) -lcmocka -llz4 -lcrypto
 
 BENCH_NEEDS_path := $(BUILD)/tests/path_bench
-BENCHMARKS := $(or $(ONLY),pages nbd swap connections eviction destroy loss store path)
+BENCHMARKS := $(or $(ONLY),pages nbd swap behind connections eviction destroy loss store path)
 
 .PHONY: bench bench-chart bench-density
 bench: all $(if $(filter no,$(PEER)),,$(BUILD)/linux/6.1/vmlinuz) \
