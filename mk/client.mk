@@ -24,4 +24,4 @@ $(BUILD)/libtmem.so: $(BUILD)/$(LIBTMEM_SONAME)
 	@ln -sf $(LIBTMEM_SONAME) $@
 
 $(BUILD)/tmem: $(call objects,host,$(wildcard tools/tmem/*.c) $(COMMON_SOURCES)) $(BUILD)/libtmem.a
-	$(call link,host) $(LIBTMEM_LIBS) -ljansson
+	$(call link,host) $(LIBTMEM_LIBS) -ljansson -lblkid

@@ -40,7 +40,7 @@ $(BUILD)/tests/redirector: \
 guest_needs = $(addprefix $(BUILD)/linux/$(1)/,vmlinuz tmem.ko tmem-api-test.ko) \
 	$(BUILD)/linux/programs $(GUEST_JOBS) $(BUILD)/tests/redirector
 
-LINUX_TESTS := $(addprefix tests/linux/,loss.sh swap.sh cache.sh nbd.sh client.sh)
+LINUX_TESTS := $(addprefix tests/linux/,outage.sh loss.sh swap.sh cache.sh nbd.sh client.sh)
 TESTS += $(LINUX_TESTS)
 TEST_NEEDS += $(call guest_needs,6.1)
 
@@ -56,3 +56,4 @@ demo: all $(call guest_needs,6.1)
 	@tests/linux/demo.sh
 
 BENCH_NEEDS_swap := $(call guest_needs,6.1)
+BENCH_NEEDS_behind := $(BENCH_NEEDS_swap)

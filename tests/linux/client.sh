@@ -18,7 +18,7 @@ refuses "swap needs a swap area" 'run mkswap' 'tmem attach swap /dev/vda'
 guest 'mkswap /dev/vda; printf %064d 1 >/tmp/wrong.key'
 refuses "a file is no device" 'not a block device' 'tmem attach cache /init'
 refuses "a wrong key is named" 'wrong key' 'tmem attach swap /dev/vda --key-file /tmp/wrong.key'
-refuses "so is a closed port" 'refused' 'tmem attach swap /dev/vda --node $TMEM_NODE:9'
+refuses "so is a closed port" 'refused' 'tmem attach swap --size 1M --node $TMEM_NODE:9'
 refuses "so is a device in use" 'in use; swapoff' '
 	swapon /dev/vda
 	trap "swapoff /dev/vda" EXIT
@@ -75,5 +75,10 @@ holds "a client that is moved in mid-run follows, and keeps its pool" "
 holds "attaching at the old address follows too" "
 	tmem attach cache /dev/vdb --node $HOST_ADDRESS
 	[ \$(counter node 1) = ${NODE_ADDRESS[a]}:7733 ]"
+holds "with --nofail a wrong key leaves the disk working, and is logged" '
+	tmem detach --all
+	tmem attach cache /dev/vdb --nofail --key-file /tmp/wrong.key 2>&1 | grep "wrong key"
+	dd if=/dev/tmem0 of=/dev/null bs=4096 count=1
+	await "dmesg | grep -q \"refused: wrong key\""'
 
 linux_finish

@@ -47,12 +47,15 @@ void tmem_backing_io(struct tmem_io *io, enum req_op op, u32 set, struct page **
 
 	begin(io, &plug, next);
 	while (set) {
-		u32 run = tmem_first_run(set);
-		struct bio *bio = bio_alloc_bioset(disk->backing.bdev, hweight32(run),
-		                                   op | REQ_SYNC, GFP_NOIO, &disk->bios);
+		unsigned int first = __ffs(set), count = hweight32(tmem_first_run(set));
+		pgoff_t page = io->extent * EXTENT_PAGES + first;
+		sector_t sector = disk->swap_file ? tmem_swap_file_locate(disk, page, &count)
+		                                  : (sector_t)page * PAGE_SECTORS;
+		u32 run = GENMASK(first + count - 1, first);
+		struct bio *bio = bio_alloc_bioset(disk->backing.bdev, count, op | REQ_SYNC,
+		                                   GFP_NOIO, &disk->bios);
 
-		bio->bi_iter.bi_sector =
-			(sector_t)io->extent * EXTENT_SECTORS + __ffs(run) * PAGE_SECTORS;
+		bio->bi_iter.bi_sector = sector;
 		for_each_page_in(i, run)
 			__bio_add_page(bio, pages[i], PAGE_SIZE, 0);
 		submit(io, bio);

@@ -55,6 +55,7 @@ static void deliver_and_put(struct tmem_io *io)
 
 	/* The reader goes on now. The request lives until the put ends, which bounds the fills. */
 	blk_update_request(rq, BLK_STS_OK, blk_rq_bytes(rq));
+	io->to_disk = set; /* it is there already */
 	tmem_map_before_put(io, set);
 	tmem_io_ask(io, WIRE_PUT, set, io->copies, filled);
 }
@@ -66,9 +67,11 @@ static void copies_read(struct tmem_io *io)
 
 void tmem_cache_fill(struct tmem_io *io)
 {
+	struct tmem_disk *disk = io->disk;
 	u32 set = fill_set(io);
 
-	if (tmem_connections_up(io->disk->client) && allocate_copies(io, set))
+	if (!READ_ONCE(disk->stopping) && tmem_connections_up(disk->client) &&
+	    allocate_copies(io, set))
 		tmem_backing_io(io, REQ_OP_READ, set, io->copies, copies_read);
 	else
 		tmem_backing_io(io, REQ_OP_READ, set, io->pages, tmem_finish);

@@ -71,15 +71,34 @@ static int start_connections(struct tmem_client *client)
 	return err;
 }
 
-struct tmem_client *tmem_connect(const struct tmem_login *login)
+/* Takes the key and the time-out, and the address if the client has none. */
+int tmem_client_update(struct tmem_client *client, const struct tmem_login *login)
+{
+	int err;
+
+	if (login->timeout > TMEM_MAX_TIMEOUT)
+		return -EINVAL;
+	WRITE_ONCE(client->timeout, (login->timeout ?: TMEM_DEFAULT_TIMEOUT) * HZ);
+
+	mutex_lock(&client->key_mutex);
+	err = crypto_shash_setkey(client->hmac, login->key, WIRE_KEY_SIZE);
+	mutex_unlock(&client->key_mutex);
+
+	spin_lock(&client->lock);
+	if (!client->node.port)
+		client->node = login->node;
+	spin_unlock(&client->lock);
+	return err;
+}
+
+struct tmem_client *tmem_client_create(const struct tmem_login *login, bool background)
 {
 	unsigned int count = login->connections ?: min(num_online_cpus(), TMEM_MAX_CONNECTIONS);
 	struct tmem_client *client;
 	int err;
 
 	BUILD_BUG_ON(PAGE_SIZE != WIRE_PAGE_SIZE);
-	if (count > TMEM_MAX_CONNECTIONS || login->timeout > TMEM_MAX_TIMEOUT ||
-	    strnlen(login->name, WIRE_NAME_SIZE) == WIRE_NAME_SIZE)
+	if (count > TMEM_MAX_CONNECTIONS || strnlen(login->name, WIRE_NAME_SIZE) == WIRE_NAME_SIZE)
 		return ERR_PTR(-EINVAL);
 
 	client = kvzalloc(struct_size(client, conns, count), GFP_KERNEL);
@@ -87,8 +106,8 @@ struct tmem_client *tmem_connect(const struct tmem_login *login)
 		return ERR_PTR(-ENOMEM);
 	spin_lock_init(&client->lock);
 	strscpy(client->name, login->name, sizeof(client->name));
-	client->node = login->node;
-	client->timeout = (login->timeout ?: TMEM_DEFAULT_TIMEOUT) * HZ;
+	mutex_init(&client->key_mutex);
+	client->background = background;
 	client->conn_count = count;
 	client->net = get_net(current->nsproxy->net_ns);
 
@@ -96,7 +115,7 @@ struct tmem_client *tmem_connect(const struct tmem_login *login)
 	err = PTR_ERR_OR_ZERO(client->hmac);
 	if (err)
 		goto free_client;
-	err = crypto_shash_setkey(client->hmac, login->key, WIRE_KEY_SIZE);
+	err = tmem_client_update(client, login);
 	if (err)
 		goto free_hmac;
 	err = start_connections(client);
@@ -110,6 +129,11 @@ free_client:
 	put_net(client->net);
 	kvfree(client);
 	return ERR_PTR(err);
+}
+
+struct tmem_client *tmem_connect(const struct tmem_login *login)
+{
+	return tmem_client_create(login, false);
 }
 EXPORT_SYMBOL_GPL(tmem_connect);
 

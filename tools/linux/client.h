@@ -16,11 +16,19 @@
 
 #include "tools/linux/tmem.h"
 
+#define TMEM_MAX_SILENCE (5UL * HZ) /* before a connection is replaced; a login may be held for 3 \
+	                             */
+
 /* A pool's id means something only in the epoch (incarnation of the node) that made it. */
 struct tmem_pool_id {
 	u32 id;
 	u32 epoch;
 };
+
+static inline bool tmem_same_pool(struct tmem_pool_id left, struct tmem_pool_id right)
+{
+	return left.id && left.id == right.id && left.epoch == right.epoch;
+}
 
 struct tmem_request {
 	struct wire_request head;
@@ -74,14 +82,16 @@ struct tmem_conn {
 
 struct tmem_client {
 	struct net *net;
+	struct mutex key_mutex;
 	struct crypto_shash *hmac; /* the only copy of the key */
+	bool background;           /* nobody waits for the first login */
 	char name[WIRE_NAME_SIZE];
 	unsigned long timeout; /* in jiffies */
 	atomic_long_t reconnects;
 
 	spinlock_t lock;
-	struct tmem_address node;
-	__le16 referral; /* from the node that sent us to that address */
+	struct tmem_address node; /* its port is 0 until it is known */
+	__le16 referral;          /* from the node that sent us to that address */
 	u8 incarnation[WIRE_INCARNATION_SIZE];
 	u32 epoch;
 
@@ -90,6 +100,8 @@ struct tmem_client {
 };
 
 /* client.c */
+struct tmem_client *tmem_client_create(const struct tmem_login *login, bool background);
+int tmem_client_update(struct tmem_client *client, const struct tmem_login *login);
 struct tmem_address tmem_node_address(struct tmem_client *client);
 int tmem_socket_address(const struct tmem_address *node, struct sockaddr_storage *address);
 unsigned int tmem_connections_up(const struct tmem_client *client);
@@ -119,6 +131,7 @@ void tmem_data_ready(struct sock *sk);
 
 /* pool.c: these sleep. */
 int tmem_call(struct tmem_conn *conn, struct tmem_request *request);
+int tmem_ping(struct tmem_client *client);
 int tmem_pool_create(struct tmem_client *client, const struct wire_new_pool *spec, bool replace,
                      struct tmem_pool_id *pool);
 

@@ -3,8 +3,8 @@
  * by whoever makes them and answered in softirq, so the thread is off the fast path.
  *
  * When a connection ends, its unanswered requests are given up. Hasty ones fail at once, as their
- * owners have a disk to turn to. Patient ones are made afresh on the next connection, which fences
- * the old one, and fail only when the node has been silent for the whole time-out.
+ * owners can turn to a disk or try later. Patient ones are made afresh on the next connection,
+ * which fences the old one, and fail only when the node has been silent for the whole time-out.
  */
 #include <linux/kthread.h>
 #include <linux/random.h>
@@ -14,7 +14,6 @@
 #include "tools/linux/client.h"
 
 #define WATCH_INTERVAL (HZ / 2)
-#define MAX_SILENCE    (5UL * HZ) /* before a connection is replaced; a login may be held for 3 */
 #define MIN_BACKOFF    (HZ / 50)
 #define MAX_BACKOFF    HZ
 #define MAX_REDIRECTS  8
@@ -107,7 +106,7 @@ static void enter_epoch(struct tmem_conn *conn, u32 epoch, bool attempt_failed)
 static int establish(struct tmem_conn *conn)
 {
 	unsigned long expiry = conn->owed_since + conn->client->timeout;
-	unsigned long deadline = jiffies + MAX_SILENCE;
+	unsigned long deadline = jiffies + TMEM_MAX_SILENCE;
 	unsigned int redirects = 0;
 	struct socket *sock;
 	u32 epoch;
@@ -143,7 +142,7 @@ static void abandon(struct tmem_conn *conn, unsigned long opened)
 
 static bool is_silent(struct tmem_conn *conn, unsigned long opened)
 {
-	unsigned long limit = min(MAX_SILENCE, conn->client->timeout / 2);
+	unsigned long limit = min(TMEM_MAX_SILENCE, conn->client->timeout / 2);
 	bool silent;
 
 	spin_lock_irq(&conn->lock);
@@ -185,23 +184,33 @@ static void report(struct tmem_conn *conn, const char *event, const char *cause)
 	                      event, cause);
 }
 
-static void reconnect(struct tmem_conn *conn, unsigned long *backoff)
+/* What an operator can mend is logged, once. */
+static void report_refusal(struct tmem_conn *conn, int err)
+{
+	if (err == -EKEYREJECTED)
+		report(conn, "is refused: ", "wrong key or unknown client");
+	else if (err == -ENOPROTOOPT)
+		report(conn, "is refused: ", "this client must use TLS");
+	else if (err == -EUSERS)
+		report(conn, "is refused: ", "the node is at its limit, or the client is stopped");
+}
+
+/* Returns false if the client is leaving instead. */
+static bool keep_trying(struct tmem_conn *conn, unsigned long *backoff)
 {
 	int err, last_err = 0;
 
 	while (!wait_event_idle_timeout(conn->wait, READ_ONCE(conn->leaving), *backoff)) {
 		*backoff = min_t(unsigned long, *backoff * 2, MAX_BACKOFF);
 		err = establish(conn);
-		if (!err) {
-			atomic_long_inc(&conn->client->reconnects);
-			report(conn, "is back", "");
-			return;
-		}
-		if (err == -EKEYREJECTED && err != last_err)
-			report(conn, "is refused: ", "wrong key or unknown client");
+		if (!err)
+			return true;
+		if (err != last_err)
+			report_refusal(conn, err);
 		last_err = err;
 		enter_epoch(conn, 0, true);
 	}
+	return false;
 }
 
 static int conn_thread(void *argument)
@@ -211,8 +220,11 @@ static int conn_thread(void *argument)
 	/* Reclaim may be waiting for this thread, so the thread must never wait for reclaim. */
 	unsigned int flags = memalloc_noreclaim_save();
 
-	conn->first_error = establish(conn);
+	if (!conn->client->background)
+		conn->first_error = establish(conn);
 	complete(&conn->milestone);
+	if (conn->client->background && keep_trying(conn, &backoff))
+		report(conn, "is up", "");
 
 	while (conn->sock) {
 		unsigned long opened = jiffies;
@@ -224,7 +236,10 @@ static int conn_thread(void *argument)
 		report(conn, "is lost: ", cause);
 		if (time_after(jiffies, opened + MAX_BACKOFF))
 			backoff = MIN_BACKOFF;
-		reconnect(conn, &backoff);
+		if (keep_trying(conn, &backoff)) {
+			atomic_long_inc(&conn->client->reconnects);
+			report(conn, "is back", "");
+		}
 	}
 
 	memalloc_noreclaim_restore(flags);

@@ -1,6 +1,7 @@
 /* Makes and destroys disks. Callers hold the control mutex. */
 #include <linux/module.h>
 #include <linux/slab.h>
+#include <net/ipv6.h>
 
 #include "tools/linux/disk.h"
 
@@ -35,20 +36,26 @@ static struct tmem_limits limits_of(const struct tmem_disk *disk)
 {
 	struct block_device *bdev = disk->backing.bdev;
 	struct tmem_limits limits = {
-		.logical_block_size = bdev_logical_block_size(bdev),
-		.physical_block_size = bdev_physical_block_size(bdev),
-		.dma_alignment = bdev_dma_alignment(bdev),
+		.logical_block_size = PAGE_SIZE,
+		.physical_block_size = PAGE_SIZE,
+		.dma_alignment = PAGE_SIZE - 1,
 		.extent_sectors = EXTENT_SECTORS,
-		.stable_writes = bdev_stable_writes(bdev),
+		.stable_writes = bdev && bdev_stable_writes(bdev),
 	};
 
 	if (tmem_is_swap(disk)) {
-		limits.logical_block_size = PAGE_SIZE;
-		limits.physical_block_size = PAGE_SIZE;
-		limits.dma_alignment = PAGE_SIZE - 1;
 		limits.discard_sectors = DISCARD_SECTORS;
+	} else {
+		limits.logical_block_size = bdev_logical_block_size(bdev);
+		limits.physical_block_size = bdev_physical_block_size(bdev);
+		limits.dma_alignment = bdev_dma_alignment(bdev);
 	}
 	return limits;
+}
+
+static bool holds_device(const struct tmem_disk *disk)
+{
+	return !tmem_is_diskless(disk) && !disk->swap_file;
 }
 
 static int publish(struct tmem_disk *disk)
@@ -86,6 +93,8 @@ static int publish(struct tmem_disk *disk)
 	err = device_add_disk(NULL, gendisk, tmem_disk_groups);
 	if (err)
 		goto put_gendisk;
+	/* Only for lsblk and its like: the device is held whether or not this works. */
+	disk->linked = holds_device(disk) && !bd_link_disk_holder(disk->backing.bdev, gendisk);
 	return 0;
 
 put_gendisk:
@@ -95,26 +104,51 @@ free_tags:
 	return err;
 }
 
-static int open_backing(struct tmem_disk *disk, const char *path)
+static void close_backing(struct tmem_disk *disk)
+{
+	if (disk->swap_file) {
+		tmem_swap_file_close(disk);
+	} else if (holds_device(disk)) {
+		invalidate_bdev(disk->backing.bdev);
+		tmem_backing_close(&disk->backing);
+	}
+}
+
+static int open_device(struct tmem_disk *disk, const char *path)
 {
 	int err = tmem_backing_open(&disk->backing, path, !disk->read_only);
-	struct block_device *bdev = disk->backing.bdev;
 
 	if (err)
 		return err;
-	disk->sectors = bdev_nr_sectors(bdev);
+	disk->sectors = bdev_nr_sectors(disk->backing.bdev);
 	if (tmem_is_swap(disk))
 		disk->sectors = round_down(disk->sectors, PAGE_SECTORS);
-	disk->extent_count = DIV_ROUND_UP_SECTOR_T(disk->sectors, EXTENT_SECTORS);
+	return 0;
+}
 
+static int open_backing(struct tmem_disk *disk, const struct tmem_attach *attach)
+{
+	struct block_device *bdev;
+	int err;
+
+	if (attach->mode == TMEM_MODE_DISKLESS) {
+		disk->sectors = (sector_t)attach->pages * PAGE_SECTORS;
+		return 0;
+	}
+	err = attach->flags & TMEM_ATTACH_SWAP_FILE ? tmem_swap_file_open(disk, attach->backing)
+	                                            : open_device(disk, attach->backing);
+	if (err)
+		return err;
+
+	bdev = disk->backing.bdev;
 	if (!disk->sectors || bdev_logical_block_size(bdev) > PAGE_SIZE || bdev_is_zoned(bdev))
 		err = -EMEDIUMTYPE;
 	else if (!disk->read_only && bdev_read_only(bdev))
 		err = -EROFS;
-	else /* Our bios go past its page cache. */
+	else if (holds_device(disk)) /* Our bios go past its page cache. */
 		err = sync_blockdev(bdev);
 	if (err)
-		tmem_backing_close(&disk->backing);
+		close_backing(disk);
 	return err;
 }
 
@@ -128,6 +162,8 @@ static struct tmem_disk *allocate(const struct tmem_attach *attach, int number)
 	disk->mode = attach->mode;
 	disk->number = number;
 	disk->read_only = attach->flags & TMEM_ATTACH_READ_ONLY;
+	disk->rate = TMEM_DEFAULT_RATE;
+	disk->protect = TMEM_DEFAULT_PROTECT;
 	spin_lock_init(&disk->lock);
 	for (i = 0; i < LOCK_BUCKETS; i++)
 		INIT_LIST_HEAD(&disk->locks[i]);
@@ -147,8 +183,12 @@ static struct tmem_disk *allocate(const struct tmem_attach *attach, int number)
 		goto free_disk;
 	if (bioset_init(&disk->bios, RESERVED_BIOS, 0, BIOSET_NEED_BVECS))
 		goto destroy_workers;
+	if (tmem_parking_create(disk))
+		goto free_bios;
 	return disk;
 
+free_bios:
+	bioset_exit(&disk->bios);
 destroy_workers:
 	destroy_workqueue(disk->workers);
 free_disk:
@@ -158,12 +198,13 @@ free_disk:
 
 static void release(struct tmem_disk *disk)
 {
+	tmem_parking_destroy(disk);
 	bioset_exit(&disk->bios);
 	destroy_workqueue(disk->workers);
 	kvfree(disk);
 }
 
-static struct tmem_client *log_in(const struct tmem_attach *attach)
+static struct tmem_login login_of(const struct tmem_attach *attach)
 {
 	struct tmem_login login = {
 		.node.port = attach->port,
@@ -174,53 +215,90 @@ static struct tmem_client *log_in(const struct tmem_attach *attach)
 	};
 
 	memcpy(&login.node.host, attach->address, sizeof(login.node.host));
-	return tmem_connect(&login);
+	return login;
 }
 
 static void stop_work(struct tmem_disk *disk)
 {
+	tmem_copier_stop(disk);
 	tmem_keeper_stop(disk);
 	/* A worker kicks the client after its io has ended. */
+	flush_workqueue(disk->parking.queue);
 	drain_workqueue(disk->workers);
 }
 
 struct tmem_disk *tmem_disk_create(const struct tmem_attach *attach, int number)
 {
+	bool background = attach->flags & TMEM_ATTACH_BACKGROUND;
 	struct tmem_disk *disk = allocate(attach, number);
+	struct tmem_login login = login_of(attach);
 	int err;
 
 	if (!disk)
 		return ERR_PTR(-ENOMEM);
 	/* First: if this device is attached already, its pool must not be replaced. */
-	err = open_backing(disk, attach->backing);
+	err = open_backing(disk, attach);
 	if (err)
 		goto release_disk;
+	disk->extent_count = DIV_ROUND_UP_SECTOR_T(disk->sectors, EXTENT_SECTORS);
 	err = tmem_map_create(disk);
 	if (err)
 		goto close_backing;
-	disk->client = log_in(attach);
+	disk->attached_to = login.node;
+	disk->client = tmem_client_create(&login, background);
 	err = PTR_ERR_OR_ZERO(disk->client);
 	if (err)
 		goto destroy_map;
-	err = tmem_keeper_start(disk);
+	err = tmem_keeper_start(disk, background);
 	if (err)
 		goto disconnect;
-	err = publish(disk);
+	err = tmem_copier_start(disk) ?: publish(disk);
 	if (err)
-		goto stop_keeper;
+		goto stop_work;
 	return disk;
 
-stop_keeper:
+stop_work:
 	stop_work(disk);
 disconnect:
 	tmem_disconnect(disk->client);
 destroy_map:
 	tmem_map_destroy(disk);
 close_backing:
-	tmem_backing_close(&disk->backing);
+	close_backing(disk);
 release_disk:
 	release(disk);
 	return ERR_PTR(err);
+}
+
+static bool is_other_address(const struct tmem_address *given, struct tmem_address known)
+{
+	return given->port && known.port &&
+	       (given->port != known.port || !ipv6_addr_equal(&given->host, &known.host));
+}
+
+/* The three modes of swap over a disk differ only in when they write to it. */
+static bool is_same_kind(const struct tmem_disk *disk, const struct tmem_attach *attach)
+{
+	if (!tmem_is_swap(disk))
+		return attach->mode == disk->mode &&
+		       !memcmp(attach->uuid, disk->pool_spec.uuid, sizeof(attach->uuid));
+	if (tmem_is_diskless(disk))
+		return attach->pages == disk->sectors / PAGE_SECTORS;
+	return tmem_mode_is_swap(attach->mode) && attach->mode != TMEM_MODE_DISKLESS;
+}
+
+int tmem_disk_update(struct tmem_disk *disk, const struct tmem_attach *attach)
+{
+	struct tmem_login login = login_of(attach);
+
+	if (!is_same_kind(disk, attach) || strcmp(login.name, disk->client->name) ||
+	    (is_other_address(&login.node, disk->attached_to) &&
+	     is_other_address(&login.node, tmem_node_address(disk->client))))
+		return -EXDEV;
+	if (!disk->attached_to.port)
+		disk->attached_to = login.node;
+	WRITE_ONCE(disk->mode, attach->mode);
+	return tmem_client_update(disk->client, &login);
 }
 
 /* Needs no answer from the node. */
@@ -234,14 +312,15 @@ int tmem_disk_destroy(struct tmem_disk *disk)
 	if (!disk->detaching)
 		return -EBUSY;
 
+	if (disk->linked)
+		bd_unlink_disk_holder(disk->backing.bdev, gendisk);
 	del_gendisk(gendisk);
 	stop_work(disk);
 	put_disk(gendisk);
 	blk_mq_free_tag_set(&disk->tags);
 	tmem_disconnect(disk->client);
 	tmem_map_destroy(disk);
-	invalidate_bdev(disk->backing.bdev);
-	tmem_backing_close(&disk->backing);
+	close_backing(disk);
 	release(disk);
 	return 0;
 }

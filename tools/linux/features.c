@@ -7,6 +7,7 @@
  */
 #include <linux/blk-mq.h>
 #include <linux/blkdev.h>
+#include <linux/swap.h>
 #include <linux/workqueue.h>
 #include <net/tcp.h>
 
@@ -70,4 +71,11 @@ DECLARED(WQ_PERCPU);
 #ifdef TEST_SIGNED_NUMA_NODE /* in 7.3 */
 HAS_TYPE(MEMBER(struct blk_mq_ops, init_request),
          int (*)(struct blk_mq_tag_set *, struct request *, unsigned int, int));
+#endif
+
+#ifdef TEST_SWAP_ACTIVATE /* in all so far; without it, only swap files are refused */
+HAS_TYPE(MEMBER(struct address_space_operations, swap_activate),
+         int (*)(struct swap_info_struct *, struct file *, sector_t *));
+HAS_TYPE(MEMBER(struct swap_info_struct, swap_extent_root), struct rb_root);
+HAS_TYPE(add_swap_extent, int(struct swap_info_struct *, unsigned long, unsigned long, sector_t));
 #endif

@@ -79,11 +79,13 @@ static int sign(struct tmem_client *client, const char *label, const struct tran
 	int err;
 
 	desc->tfm = client->hmac;
+	mutex_lock(&client->key_mutex);
 	err = crypto_shash_init(desc);
 	if (!err)
 		err = crypto_shash_update(desc, label, strlen(label));
 	if (!err)
 		err = crypto_shash_finup(desc, (const u8 *)transcript, size, mac);
+	mutex_unlock(&client->key_mutex);
 	shash_desc_zero(desc);
 	return err;
 }
@@ -210,6 +212,8 @@ struct socket *tmem_handshake(struct tmem_conn *conn, unsigned long deadline, u3
 	struct socket *sock;
 	int err;
 
+	if (!node.port)
+		return ERR_PTR(-EDESTADDRREQ);
 	err = sock_create_kern(client->net, address.ss_family, SOCK_STREAM, IPPROTO_TCP, &sock);
 	if (err)
 		return ERR_PTR(err);

@@ -28,6 +28,9 @@ void tmem_io_aim(struct tmem_io *io, unsigned long extent, u32 mask)
 	io->asked = 0;
 	io->granted = 0;
 	io->failed = 0;
+	io->to_disk = 0;
+	io->shared = false;
+	io->patient = false;
 	io->status = BLK_STS_OK;
 }
 
@@ -48,7 +51,8 @@ static bool must_wait(const struct tmem_io *io)
 	const struct tmem_io *earlier = io;
 
 	list_for_each_entry_continue_reverse(earlier, bucket_of(io), lock_link)
-		if (earlier->extent == io->extent && (earlier->mask & io->mask))
+		if (earlier->extent == io->extent && (earlier->mask & io->mask) &&
+		    !(earlier->shared && io->shared))
 			return true;
 	return false;
 }
@@ -108,12 +112,16 @@ void tmem_io_ask(struct tmem_io *io, enum wire_op op, u32 set, struct page **pag
 	struct tmem_disk *disk = io->disk;
 	struct tmem_request *request = &io->request;
 	u64 first = (u64)io->extent * EXTENT_PAGES + __ffs(set);
-	/* The size tells apart at least some images that were wrongly given one UUID. */
-	struct tmem_oid oid = { { upper_32_bits(first), disk->sectors } };
+	struct tmem_oid oid = { { upper_32_bits(first) } };
 	unsigned long flags;
 
+	/* The size tells apart at least some images that were wrongly given one UUID. */
+	if (!tmem_is_swap(disk))
+		oid.word[1] = disk->sectors;
 	spin_lock_irqsave(&disk->lock, flags);
 	io->pool = disk->pool;
+	if (op == WIRE_PUT && disk->stopping)
+		io->pool.id = 0;
 	spin_unlock_irqrestore(&disk->lock, flags);
 	io->asked = set;
 	io->next = next;
@@ -122,10 +130,9 @@ void tmem_io_ask(struct tmem_io *io, enum wire_op op, u32 set, struct page **pag
 	tmem_request_aim(request, &oid, lower_32_bits(first), hweight32(tmem_span(set)),
 	                 pages ? pages + __ffs(set) : NULL);
 	request->done = answered;
-	if (op == WIRE_GET) {
+	request->patient = io->patient;
+	if (op == WIRE_GET)
 		request->head.flags = WIRE_KEEP;
-		request->patient = disk->mode == TMEM_MODE_SWAP;
-	}
 	if (io->pool.id) {
 		tmem_queue(tmem_route(disk->client, request), request);
 	} else {

@@ -1,6 +1,7 @@
 /*
- * A disk's thread for work that nobody waits for: it makes a new pool when the old one is lost, and
- * sweeps the node clean of litter, the pages that are held but no longer valid.
+ * A disk's thread for work that nobody waits for. It makes a new pool when there is none, destroys
+ * the pool of a disk that has stopped, and sweeps the node clean of litter, the pages that are held
+ * but no longer valid.
  */
 #include <linux/kthread.h>
 
@@ -12,38 +13,89 @@
 void tmem_pool_lost(struct tmem_disk *disk, struct tmem_pool_id pool)
 {
 	unsigned long flags;
+	u64 at_risk;
 	bool news;
 
 	spin_lock_irqsave(&disk->lock, flags);
-	news = pool.id && pool.id == disk->pool.id && pool.epoch == disk->pool.epoch;
+	at_risk = disk->counters.at_risk;
+	/* A read may meet the work of retire_pool() before that has noted it. */
+	news = tmem_same_pool(pool, disk->pool) && (at_risk || !disk->stopping);
 	if (news) {
 		WRITE_ONCE(disk->pool.id, 0);
 		disk->counters.pools_lost++;
 	}
 	spin_unlock_irqrestore(&disk->lock, flags);
 	if (news)
-		pr_warn_ratelimited("tmem%d: the node has lost the pool%s\n", disk->number,
-		                    disk->mode == TMEM_MODE_SWAP ? "; its pages are I/O errors"
-		                                                 : "");
+		pr_warn_ratelimited(
+			"tmem%d: the node has lost the pool; %llu pages were only there\n",
+			disk->number, at_risk);
+}
+
+/* If the node is away, the pool stays there until the next attach with its label. */
+static void destroy_pool(struct tmem_disk *disk, struct tmem_pool_id pool)
+{
+	struct tmem_request request;
+
+	tmem_request_init(&request, WIRE_DESTROY_POOL, pool);
+	if (pool.id)
+		tmem_call(&disk->client->conns[0], &request);
+}
+
+/* A second step, or the node would need room for the pool of a crashed machine as well. */
+static int reserve_room(struct tmem_disk *disk, struct tmem_pool_id *pool)
+{
+	struct wire_new_pool spec = disk->pool_spec;
+	int err;
+
+	spec.reserved = cpu_to_le32(disk->sectors / PAGE_SECTORS);
+	err = tmem_pool_create(disk->client, &spec, true, pool);
+	if (err)
+		destroy_pool(disk, *pool);
+	return err;
 }
 
 /*
  * A pool that vanished from a running node may have been replaced by another machine with the same
- * label. Taking the label back would destroy that machine's swap in turn, so it is taken only at
- * first, and in a new epoch.
+ * label. Taking the label back would destroy that machine's swap in turn. So it is taken only at
+ * first, in a new epoch, and after a stop.
  */
 static int make_pool(struct tmem_disk *disk)
 {
 	bool replace = disk->pool.epoch != READ_ONCE(disk->client->epoch);
-	struct tmem_pool_id pool;
+	struct tmem_pool_id pool = {};
 	int err = tmem_pool_create(disk->client, &disk->pool_spec, replace, &pool);
 
+	if (!err && tmem_is_diskless(disk))
+		err = reserve_room(disk, &pool);
 	if (err)
 		return err;
 	spin_lock_irq(&disk->lock);
 	disk->pool = pool;
 	spin_unlock_irq(&disk->lock);
 	return 0;
+}
+
+/* Puts that are still in flight go to the disk too, since they end after the stop began. */
+static void retire_pool(struct tmem_disk *disk)
+{
+	mutex_lock(&disk->stop_mutex);
+	if (disk->stopping && !READ_ONCE(disk->counters.at_risk)) {
+		destroy_pool(disk, disk->pool);
+		spin_lock_irq(&disk->lock);
+		disk->pool = (struct tmem_pool_id){};
+		spin_unlock_irq(&disk->lock);
+	}
+	mutex_unlock(&disk->stop_mutex);
+}
+
+void tmem_set_stopping(struct tmem_disk *disk, bool stopping)
+{
+	mutex_lock(&disk->stop_mutex);
+	spin_lock_irq(&disk->lock);
+	WRITE_ONCE(disk->stopping, stopping);
+	spin_unlock_irq(&disk->lock);
+	mutex_unlock(&disk->stop_mutex);
+	wake_up_process(disk->keeper);
 }
 
 void tmem_chore_init(struct tmem_chore *chore, struct tmem_disk *disk)
@@ -116,10 +168,21 @@ static unsigned long sweep_batch(struct tmem_disk *disk, unsigned long extent)
 static void tend(struct tmem_disk *disk)
 {
 	unsigned long extent = 0;
+	bool has_pool;
 
 	if (disk->pool.epoch != READ_ONCE(disk->client->epoch))
 		tmem_pool_lost(disk, disk->pool);
-	if (!tmem_connections_up(disk->client) || (!READ_ONCE(disk->pool.id) && make_pool(disk)))
+	/* Read once: the map must be empty before there is a new pool. */
+	has_pool = READ_ONCE(disk->pool.id);
+	if (!has_pool && READ_ONCE(disk->counters.pages))
+		tmem_map_forget_pool(disk);
+	if (!tmem_connections_up(disk->client))
+		return;
+	if (READ_ONCE(disk->stopping)) {
+		retire_pool(disk);
+		return;
+	}
+	if (!has_pool && make_pool(disk))
 		return;
 	/* Pairs with the release in note_litter(). */
 	if (!xchg(&disk->any_littered, false))
@@ -139,34 +202,25 @@ static int keeper_thread(void *disk)
 	return 0;
 }
 
-/* If the node is away, the pool stays there until the next attach with its label. */
-static void destroy_pool(struct tmem_disk *disk)
-{
-	struct tmem_request request;
-
-	tmem_request_init(&request, WIRE_DESTROY_POOL, disk->pool);
-	if (disk->pool.id)
-		tmem_call(&disk->client->conns[0], &request);
-}
-
-int tmem_keeper_start(struct tmem_disk *disk)
+int tmem_keeper_start(struct tmem_disk *disk, bool background)
 {
 	unsigned int i;
 	int err;
 
+	mutex_init(&disk->stop_mutex);
 	for (i = 0; i < SWEEP_BATCH; i++)
 		tmem_chore_init(&disk->sweeps[i], disk);
-	err = make_pool(disk);
+	err = background ? 0 : make_pool(disk);
 	if (err)
 		return err;
 	disk->keeper = kthread_run(keeper_thread, disk, "tmem%d-keeper", disk->number);
 	if (IS_ERR(disk->keeper))
-		destroy_pool(disk);
+		destroy_pool(disk, disk->pool);
 	return PTR_ERR_OR_ZERO(disk->keeper);
 }
 
 void tmem_keeper_stop(struct tmem_disk *disk)
 {
 	kthread_stop(disk->keeper);
-	destroy_pool(disk);
+	destroy_pool(disk, disk->pool);
 }

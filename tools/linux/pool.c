@@ -34,6 +34,21 @@ int tmem_call(struct tmem_conn *conn, struct tmem_request *request)
 	return request->error;
 }
 
+/* An idle connection looks alive for a long time after its node has gone. */
+int tmem_ping(struct tmem_client *client)
+{
+	struct tmem_request request;
+	unsigned int i;
+	int err = 0;
+
+	for (i = 0; i < client->conn_count && !err; i++) {
+		tmem_request_init(&request, WIRE_PING, (struct tmem_pool_id){});
+		request.patient = true;
+		err = tmem_call(&client->conns[i], &request);
+	}
+	return err;
+}
+
 /* Does not wait for a node that is away. */
 int tmem_pool_create(struct tmem_client *client, const struct wire_new_pool *spec, bool replace,
                      struct tmem_pool_id *pool)

@@ -21,6 +21,8 @@ void tmem_finish(struct tmem_io *io)
 
 static void got(struct tmem_io *io)
 {
+	if (io->asked && io->request.error == -ETIMEDOUT && tmem_park(io))
+		return;
 	tmem_map_after_get(io);
 	if ((io->granted | io->failed) == io->mask)
 		tmem_finish(io);
@@ -91,6 +93,7 @@ static blk_status_t start_transfer(struct tmem_io *io, struct request *rq)
 	/* A swap device's limits ask for whole pages. */
 	if (!gather_pages(io, rq))
 		return BLK_STS_IOERR;
+	io->shared = !writing;
 	tmem_io_lock(io, writing ? tmem_swap_write : read_pages);
 	return BLK_STS_OK;
 }
@@ -126,7 +129,7 @@ static blk_status_t queue_rq(struct blk_mq_hw_ctx *hctx, const struct blk_mq_que
 		break;
 	case REQ_OP_FLUSH:
 		tmem_io_aim(io, 0, 0);
-		tmem_io_lock(io, pass);
+		tmem_io_lock(io, tmem_is_diskless(disk) ? tmem_finish : pass);
 		break;
 	case REQ_OP_DISCARD:
 		discard(disk, rq);
@@ -155,7 +158,7 @@ static int init_request(struct blk_mq_tag_set *tags, struct request *rq, unsigne
 	return 0;
 }
 
-/* Reads have a queue of their own: those that wait for the node must not hold up the writes. */
+/* Reads have a queue of their own: writes to a slow disk must not hold them up. */
 static void map_queues(struct blk_mq_tag_set *tags)
 {
 	unsigned int type;

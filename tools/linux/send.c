@@ -60,7 +60,7 @@ void tmem_queue(struct tmem_conn *conn, struct tmem_request *request)
 	epoch = READ_ONCE(conn->client->epoch);
 	if (request->epoch && request->epoch != epoch) {
 		err = -ESTALE;
-	} else if (conn->away || (conn->epoch != epoch && !request->patient)) {
+	} else if (conn->away || ((!epoch || conn->epoch != epoch) && !request->patient)) {
 		err = -ETIMEDOUT;
 	} else {
 		if (conn->epoch && list_empty(&conn->unanswered) && list_empty(&conn->unsent))

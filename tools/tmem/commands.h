@@ -20,6 +20,7 @@ struct invocation {
 	uint32_t argument_count;
 	const char *values[MAX_COMMAND_OPTIONS]; /* see option_value() */
 	struct tmem_options connection; /* from --node and the like; NULL where not given */
+	bool wait_forever;              /* --timeout forever, which only attach takes */
 };
 
 struct command {
@@ -44,6 +45,7 @@ uint32_t pool_argument(const char *text);
 extern const struct command pool_create_command, pool_destroy_command, pool_info_command;
 extern const struct command put_command, get_command, flush_command;
 extern const struct command attach_swap_command, attach_cache_command;
-extern const struct command status_command, shrink_command, detach_command;
+extern const struct command status_command, set_command, shrink_command, stop_command,
+	detach_command;
 
 #endif

@@ -1,49 +1,20 @@
-/* Finds the kernel client's devices in sysfs, and reaches its control device. */
+/* Finds the kernel client's devices, and reads and writes their files in sysfs. */
 #include "tools/tmem/devices.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
-#include <sys/wait.h>
 #include <unistd.h>
-
-#define CONTROL_PATH "/dev/" TMEM_CONTROL_NAME
 
 /* udev opens a device for a moment whenever it has changed. */
 #define DETACH_ATTEMPTS 20U
 #define DETACH_PAUSE_US 100000U
-
-static void load_module(void)
-{
-	char *const arguments[] = { "modprobe", "-q", "tmem", NULL };
-	pid_t child;
-
-	if (posix_spawn(&child, "/sbin/modprobe", NULL, NULL, arguments, environ) == 0)
-		waitpid(child, NULL, 0);
-}
-
-int open_control(void)
-{
-	int control;
-
-	if (geteuid() != 0)
-		die(EXIT_DENIED, "only root may attach and detach devices");
-	if (access(CONTROL_PATH, F_OK) != 0)
-		load_module();
-	control = open(CONTROL_PATH, O_RDWR | O_CLOEXEC);
-	if (control < 0 && errno == ENOENT)
-		die(EXIT_ERROR, "cannot load the kernel module tmem; see what `dkms status` says");
-	if (control < 0)
-		die(EXIT_ERROR, "cannot open %s: %s", CONTROL_PATH, strerror(errno));
-	return control;
-}
 
 struct device_text device_path(uint32_t number)
 {
@@ -53,12 +24,17 @@ struct device_text device_path(uint32_t number)
 	return path;
 }
 
-struct device_text attribute_path(uint32_t number, const char *name)
+static struct device_text attribute_path(uint32_t number, const char *name)
 {
 	struct device_text path;
 
 	snprintf(path.text, sizeof(path.text), "/sys/block/tmem%u/tmem/%s", number, name);
 	return path;
+}
+
+bool has_attribute(uint32_t number, const char *name)
+{
+	return access(attribute_path(number, name).text, F_OK) == 0;
 }
 
 struct device_text read_attribute(uint32_t number, const char *name)
@@ -80,46 +56,94 @@ uint64_t read_number(uint32_t number, const char *name)
 	return strtoull(read_attribute(number, name).text, NULL, 10);
 }
 
+bool attribute_is(uint32_t number, const char *name, const char *value)
+{
+	return strcmp(read_attribute(number, name).text, value) == 0;
+}
+
+int write_attribute(uint32_t number, const char *name, const char *value)
+{
+	int file = open(attribute_path(number, name).text, O_WRONLY | O_CLOEXEC);
+	int error;
+
+	if (file < 0)
+		return errno;
+	error = write(file, value, strlen(value)) < 0 ? errno : 0;
+	close(file);
+	return error;
+}
+
 uint32_t list_devices(uint32_t numbers[TMEM_MAX_DEVICES])
 {
 	uint32_t count = 0;
 
 	for (uint32_t number = 0; number < TMEM_MAX_DEVICES; number++)
-		if (access(attribute_path(number, "mode").text, F_OK) == 0)
+		if (has_attribute(number, "mode"))
 			numbers[count++] = number;
 	return count;
 }
 
-/* The kernel's name for the block device at `path`, or else `path` itself. */
+/* What the kernel calls the block device or the file at `path`, or else `path` itself. */
 static const char *kernel_name(const char *path, char room[PATH_MAX])
 {
 	struct stat about;
 	char link[64];
 
-	if (stat(path, &about) != 0 || !S_ISBLK(about.st_mode))
+	if (stat(path, &about) != 0)
 		return path;
+	if (!S_ISBLK(about.st_mode))
+		return realpath(path, room) ? room : path;
 	snprintf(link, sizeof(link), "/sys/dev/block/%u:%u", major(about.st_rdev),
 	         minor(about.st_rdev));
 	return realpath(link, room) ? basename(room) : path;
 }
 
-uint32_t device_argument(const char *text)
+bool find_device(const char *text, uint32_t *number)
 {
 	uint32_t numbers[TMEM_MAX_DEVICES];
 	uint32_t count = list_devices(numbers);
 	char room[PATH_MAX];
 	const char *name = kernel_name(text, room);
 
-	for (uint32_t i = 0; i < count; i++)
-		if (strcmp(name, basename(device_path(numbers[i]).text)) == 0)
-			return numbers[i];
-	for (uint32_t i = 0; i < count; i++)
-		if (strcmp(name, read_attribute(numbers[i], "backing").text) == 0)
-			return numbers[i];
-	die(EXIT_NOT_FOUND, "%s is not attached; `tmem status` lists what is", text);
+	for (uint32_t i = 0; i < count; i++) {
+		*number = numbers[i];
+		if (strcmp(name, basename(device_path(*number).text)) == 0)
+			return true;
+	}
+	for (uint32_t i = 0; i < count; i++) {
+		*number = numbers[i];
+		if (attribute_is(*number, "backing", name) || attribute_is(*number, "label", text))
+			return true;
+	}
+	return false;
 }
 
-int detach_device(uint32_t number)
+uint32_t device_argument(const char *text)
+{
+	uint32_t number;
+
+	if (!find_device(text, &number))
+		die(EXIT_NOT_FOUND, "%s is not attached; `tmem status` lists what is", text);
+	return number;
+}
+
+uint32_t devices_argument(const struct invocation *invocation, uint32_t numbers[TMEM_MAX_DEVICES])
+{
+	bool all = option_value(invocation, "all");
+	uint32_t count = 1;
+
+	if (all == (invocation->argument_count == 1))
+		die(EXIT_USAGE, "name one device, or give --all");
+	if (all)
+		count = list_devices(numbers);
+	else
+		numbers[0] = device_argument(invocation->arguments[0]);
+	if (count)
+		close(open_control());
+	return count;
+}
+
+int remove_device(uint32_t number)
 {
 	int control = open_control();
 	int error = EBUSY;

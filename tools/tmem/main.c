@@ -8,9 +8,13 @@
 #include <string.h>
 
 static const struct command *const commands[] = {
-	&pool_create_command, &pool_destroy_command, &pool_info_command,   &put_command,
-	&get_command,         &flush_command,        &attach_swap_command, &attach_cache_command,
-	&status_command,      &shrink_command,       &detach_command,      NULL,
+	&pool_create_command, &pool_destroy_command,
+	&pool_info_command,   &put_command,
+	&get_command,         &flush_command,
+	&attach_swap_command, &attach_cache_command,
+	&status_command,      &set_command,
+	&shrink_command,      &stop_command,
+	&detach_command,      NULL,
 };
 
 enum common_option {
@@ -90,8 +94,13 @@ static void set_option(struct invocation *invocation, int number, const char *va
 		invocation->connection.flags |= TMEM_OPEN_TLS;
 		break;
 	case OPTION_TIMEOUT:
-		invocation->connection.timeout_ms =
-			(uint32_t)number_argument("--timeout", value, 1, UINT32_MAX / 1000) * 1000;
+		invocation->wait_forever = strcmp(value, "forever") == 0;
+		invocation->connection.timeout_ms = 0;
+		if (!invocation->wait_forever)
+			invocation->connection.timeout_ms =
+				(uint32_t)number_argument("--timeout", value, 1,
+			                                  UINT32_MAX / 1000) *
+				1000;
 		break;
 	case OPTION_HELP:
 		show_help(invocation->command);
@@ -172,8 +181,11 @@ static void disconnect(void)
 
 struct tmem *connect_to_node(const struct invocation *invocation)
 {
-	enum tmem_status status = tmem_open(&invocation->connection, &connection);
+	enum tmem_status status;
 
+	if (invocation->wait_forever)
+		die(EXIT_USAGE, "--timeout must be a number here; only attach can wait forever");
+	status = tmem_open(&invocation->connection, &connection);
 	if (status != TMEM_OK)
 		die(exit_code_of(status), "%s", tmem_error());
 	atexit(disconnect);

@@ -9,9 +9,9 @@
 
 static const char *const texts[] = { "mode", "state", "backing", "node", "client", "label", NULL };
 static const char *const numbers[] = {
-	"pool",        "timeout",       "connections", "reconnects", "pages",
-	"succ_stores", "failed_stores", "loads",       "misses",     "failed_loads",
-	"invalidates", "pools_lost",    NULL,
+	"pool",          "timeout", "connections", "reconnects",   "pages",       "succ_stores",
+	"failed_stores", "loads",   "misses",      "failed_loads", "invalidates", "pools_lost",
+	"at_risk",       "copied",  "rate",        "protect",      NULL,
 };
 
 /* A label may hold any bytes, and JSON only UTF-8. */
@@ -35,9 +35,10 @@ static void print_json(const uint32_t *devices, uint32_t count)
 			json_object_set_new(device, *name,
 			                    json_text(read_attribute(devices[i], *name)));
 		for (const char *const *name = numbers; *name; name++)
-			json_object_set_new(
-				device, *name,
-				json_integer((json_int_t)read_number(devices[i], *name)));
+			if (has_attribute(devices[i], *name))
+				json_object_set_new(
+					device, *name,
+					json_integer((json_int_t)read_number(devices[i], *name)));
 		json_array_append_new(list, device);
 	}
 	json_dumpf(root, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII);
@@ -53,18 +54,41 @@ static void print_counters(uint32_t device, const char *title, const char *const
 		       names[1] ? ", " : "\n");
 }
 
+static double mebibytes(uint64_t bytes)
+{
+	return (double)bytes / (1 << 20);
+}
+
+static void print_risk(uint32_t device)
+{
+	uint64_t pages = read_number(device, "at_risk");
+
+	printf("  at risk  %" PRIu64 " pages (%.1f MiB) that only the node has", pages,
+	       mebibytes(pages * WIRE_PAGE_SIZE));
+	if (attribute_is(device, "mode", "write-behind"))
+		printf(", copied at up to %.1f MiB/s", mebibytes(read_number(device, "rate")));
+	putchar('\n');
+}
+
 static void print_device(uint32_t device)
 {
 	struct device_text mode = read_attribute(device, "mode");
+	struct device_text backing;
 
-	printf("%s: %s over %s, %s\n", device_path(device).text, mode.text,
-	       read_attribute(device, "backing").text, read_attribute(device, "state").text);
+	clean_text(read_attribute(device, "backing").text, FOR_TERMINAL, backing.text,
+	           sizeof(backing.text));
+	printf("%s: %s", device_path(device).text, mode.text);
+	if (strcmp(mode.text, "diskless") != 0)
+		printf(" over %s", backing.text);
+	printf(", %s\n", read_attribute(device, "state").text);
 	printf("  node     %s, pool %" PRIu64, read_attribute(device, "node").text,
 	       read_number(device, "pool"));
 	if (strcmp(mode.text, "shared-cache") != 0)
 		printf(", holding %.1f MiB",
-		       (double)(read_number(device, "pages") * WIRE_PAGE_SIZE) / (1 << 20));
+		       mebibytes(read_number(device, "pages") * WIRE_PAGE_SIZE));
 	putchar('\n');
+	if (!strstr(mode.text, "cache") && has_attribute(device, "at_risk"))
+		print_risk(device);
 	print_counters(device, "writes",
 	               (const char *[]){ "succ_stores", "failed_stores", "invalidates", NULL });
 	print_counters(device, "reads",
