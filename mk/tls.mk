@@ -11,9 +11,11 @@ $(TLS_PROGRAMS): $(call objects,asan,$(TLS_PEER_SOURCES))
 
 $(BUILD)/obj/asan/tests/tls/limits_test.o $(call lint_stamps,tests/tls/limits_test.c): \
 	EXTRA_CFLAGS += $(MBEDTLS_CFLAGS)
-$(BUILD)/tests/tls-limits: $(call objects,asan,tests/tls/limits_test.c tests/pages/machine.c \
-		$(PEER_SOURCES) tests/unit/memory_stream.c) $(HOSTED_LIBRARY)
+TLS_UNIT_TESTS := $(BUILD)/tests/tls-limits $(BUILD)/tests/tls-handshake
+$(TLS_UNIT_TESTS): $(BUILD)/tests/tls-%: $(call objects,asan,tests/tls/%_test.c \
+		tests/tls/openssl_peer.c tests/pages/machine.c $(PEER_SOURCES) \
+		tests/unit/memory_stream.c) $(HOSTED_LIBRARY)
 	$(call link,asan) $(TLS_PEER_FLAGS) -Wl,--wrap=store_put -lcmocka -llz4 -lssl -lcrypto
 
-TESTS += $(BUILD)/tests/tls-limits $(addprefix tests/tls/,access.sh contract.sh image.sh)
+TESTS += $(TLS_UNIT_TESTS) $(addprefix tests/tls/,access.sh contract.sh image.sh)
 TEST_NEEDS += $(TLS_PROGRAMS)

@@ -16,10 +16,6 @@
 #include "net/logins.h"
 #include "net/seats.h"
 
-/* Record buffers of 21 KiB and a handshake's 5; and once, room for the arithmetic. */
-#define HEAP_PER_SESSION (28U * KIB)
-#define HEAP_SHARED      (32U * KIB)
-
 struct tls_cpu {
 	mbedtls_ssl_config config;
 	struct tls_session sessions[]; /* the admin port's, then the clients', and then the heap */
@@ -35,7 +31,7 @@ static struct tls_cpu *this_cpu;
 
 static size_t heap_size(void)
 {
-	return session_count * HEAP_PER_SESSION + HEAP_SHARED;
+	return session_count * TLS_HEAP_PER_SESSION + TLS_HEAP_SHARED;
 }
 
 void tls_init(void)

@@ -4,7 +4,12 @@
 
 #include <mbedtls/ssl.h>
 
+#include "net/limits.h"
 #include "net/tls/tls.h"
+
+/* A session takes up to 24.2 KiB, of which 21 are record buffers. Arithmetic needs room once. */
+#define TLS_HEAP_PER_SESSION (28U * KIB)
+#define TLS_HEAP_SHARED      (32U * KIB)
 
 struct tls_buffer {
 	uint32_t start;

@@ -38,7 +38,7 @@ static void send_handshake(struct line *line, uint8_t type, const uint8_t *end)
 
 static void send_hello(struct line *line)
 {
-	/* Version, random, no session, the node's one cipher suite, no compression. */
+	/* Version, random, no session, the node's cipher suite for TLS 1.2, no compression. */
 	static const uint8_t start[] = { 3, 3, [35] = 0, 2, 0xcc, 0xac, 1, 0 };
 	/* X25519, plain points, extended master secret. */
 	static const uint8_t extensions[] = { 0,  10, 0, 4, 0, 2, 0,  29, 0,
@@ -49,6 +49,26 @@ static void send_hello(struct line *line)
 	at = mempcpy(put_length(at, sizeof(extensions) + more), extensions, sizeof(extensions));
 	draw_bytes(at, more);
 	send_handshake(line, CLIENT_HELLO, at + more);
+}
+
+/* This is as far as TLS 1.3 goes without the key, since the hello must end in a proof of it. */
+static void send_hello_1_3(struct line *line)
+{
+	static const uint8_t start[] = { 3, 3, [35] = 0, 2, 0x13, 3, 1, 0 };
+	/* The version, X25519, psk_dhe_ke, and a key share. */
+	static const uint8_t extensions[31 + 32] = "\0\x2b\0\3\2\3\4"
+						   "\0\x0a\0\4\0\2\0\x1d"
+						   "\0\x2d\0\2\1\1"
+						   "\0\x33\0\x26\0\x24\0\x1d\0\x20\x09";
+	/* One identity, and its binder. */
+	static const uint8_t keys[20 + 32] = "\0\x29\0\x30\0\x0b\0\5alice\0\0\0\0\0\x21\x20";
+	uint8_t *at = mempcpy(message + HEADERS_SIZE, start, sizeof(start));
+	uint8_t more = rarely() ? draw8() : 0;
+
+	at = put_length(at, sizeof(extensions) + more + sizeof(keys));
+	at = mempcpy(at, extensions, sizeof(extensions));
+	draw_bytes(at, more);
+	send_handshake(line, CLIENT_HELLO, mempcpy(at + more, keys, sizeof(keys)));
 }
 
 static void send_key_exchange(struct line *line)
@@ -73,7 +93,7 @@ static void **exhaust_heap(void)
 	return taken;
 }
 
-/* Without memory, Mbed TLS would go on to compare the last message with what is on its stack. */
+/* Before 3.6.3, Mbed TLS went on to compare the last message with its stack (CVE-2025-27810). */
 static void change_cipher_without_memory(struct line *line, const uint8_t *record)
 {
 	void **taken;
@@ -99,6 +119,11 @@ void stranger_shakes_hands(struct line *line, const struct service *service)
 	node.work_left -= HANDSHAKE_COST;
 	is_intact = true;
 	line_open(line, service, NULL, NULL);
+	if (draw8() % 2) {
+		send_hello_1_3(line);
+		REQUIRE(!is_intact || line->memory.input.size > 0 || !line_is_open(line));
+		return;
+	}
 	send_hello(line);
 	send_key_exchange(line);
 	if (is_intact && line->memory.input.size == 0 && rarely()) {

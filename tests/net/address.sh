@@ -68,4 +68,16 @@ check_equal "pages have outlasted it all" kept "$(tmem get "$pool" 1 | tr -d '\0
 must ip address add 198.51.100.1/32 dev lo
 must ip route add 192.0.2.9 dev br0 src 198.51.100.1
 check "a peer beyond the gateway is served" moves_pages
+
+# The server cannot see that its own host has the address.
+must ip link set tap-a down
+must wait_until 60 says 'no link' 2
+end_child $DHCP_SERVER
+must ip address add 192.0.2.20/32 dev lo
+granted=$(leases_granted)
+serve_leases 192.0.2.20
+must ip link set tap-a up
+check "given an address that is in use, it asks again" \
+	wait_until 120 granted_more_than $((granted + 1))
+check_equal "and has not taken it" 0 "$(node_console a | grep -c 192.0.2.20)"
 finish

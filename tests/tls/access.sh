@@ -48,6 +48,33 @@ check_equal "with TLS, no page, key or export name" "" "$(overheard tls)"
 check "though all four copies passed" test "$(stat -c %s "$TEST_DIR/capture")" -gt $((4 << 20))
 check "what went in with TLS is the same without" cmp "$file" <(tmem get "$pool" 2)
 
+# Stricter than any of Fedora's policies: nothing that a node speaks is left.
+cat >"$TEST_DIR/strict.cnf" <<-END
+	openssl_conf = init
+	[init]
+	ssl_conf = ssl
+	alg_section = algorithms
+	[algorithms]
+	default_properties = fips=yes
+	[ssl]
+	system_default = strict
+	[strict]
+	CipherString = ECDHE+AESGCM:!PSK:@SECLEVEL=5
+	Ciphersuites = TLS_AES_256_GCM_SHA384
+	Groups = P-521
+	SignatureAlgorithms = RSA+SHA512
+	Protocol = -TLSv1.2, -TLSv1.3
+	MaxProtocol = TLSv1.1
+END
+strictly() {
+	OPENSSL_CONF=$TEST_DIR/strict.cnf "$@"
+}
+check_fails "a strict openssl.cnf stops openssl" 'SSL routines' \
+	strictly openssl s_client -connect "$address:7734" -psk "$(<"$TMEM_ADMIN_KEY_FILE")"
+check "but not a login" strictly tmem pool create
+check "nor one over TLS" strictly tmem --tls pool create
+check "nor the operator" strictly tmem-admin stats
+
 check "tmem-bench verifies over TLS" tmem-bench --tls --lz4 --pages 256 --seconds 0.1 --warm-up 0
 check_nbd_tools "$uri" "$psk" "$file"
 check_tap links build/tests/tls-links "$TMEM_KEY_FILE" "$other_key"

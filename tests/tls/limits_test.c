@@ -1,72 +1,12 @@
 /* The limits of TLS links, with OpenSSL for a peer and a clock that the test moves. */
-#include "kernel/kernel.h"
-#include "net/counters.h"
 #include "net/limits.h"
 #include "net/tls/session.h"
-#include "tests/pages/machine.h"
+#include "tests/tls/openssl_peer.h"
 
-#include <openssl/ssl.h>
+#include <mbedtls/platform.h>
 
-/* The linker sends calls of the transport here, and calls of __real_* on to machine.c. */
-void plain_dial(struct peer *peer) __asm__("__real_peer_dial");
-void plain_hang_up(struct peer *peer) __asm__("__real_peer_hang_up");
-void plain_send(struct peer *peer, const void *data, size_t size) __asm__("__real_peer_send");
-void tls_dial(struct peer *peer) __asm__("__wrap_peer_dial");
-void tls_hang_up(struct peer *peer) __asm__("__wrap_peer_hang_up");
-void tls_send(struct peer *peer, const void *data, size_t size) __asm__("__wrap_peer_send");
-bool tls_receive(struct peer *peer, void *data, size_t size) __asm__("__wrap_peer_receive");
-
-static SSL_CTX *context;
-static SSL *ssl; /* of the latest connection, which alone can talk */
-
-static unsigned int give_key(SSL *unused, const char *hint, char *identity, unsigned int room,
-                             unsigned char *key, unsigned int key_room)
-{
-	(void)unused, (void)hint, (void)key_room;
-	snprintf(identity, room, "alice");
-	memcpy(key, test_key, WIRE_KEY_SIZE);
-	return WIRE_KEY_SIZE;
-}
-
-static void carry_both_ways(struct peer *peer)
-{
-	uint8_t bytes[STREAM_MAX_PIECE];
-
-	for (int size; (size = BIO_read(SSL_get_wbio(ssl), bytes, sizeof(bytes))) > 0;)
-		plain_send(peer, bytes, (size_t)size);
-	machine_serve(peer);
-	for (size_t size; (size = memory_stream_take(&peer->link->memory, bytes, sizeof(bytes)));)
-		BIO_write(SSL_get_rbio(ssl), bytes, (int)size);
-}
-
-void tls_dial(struct peer *peer)
-{
-	SSL_free(ssl);
-	ssl = SSL_new(context);
-	SSL_set_bio(ssl, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
-	plain_dial(peer);
-	for (uint32_t flight = 0; SSL_connect(ssl) != 1; flight++) {
-		assert_true(flight < 2);
-		carry_both_ways(peer);
-	}
-}
-
-void tls_hang_up(struct peer *peer)
-{
-	plain_hang_up(peer);
-}
-
-void tls_send(struct peer *peer, const void *data, size_t size)
-{
-	assert_int_equal(SSL_write(ssl, data, (int)size), size);
-	carry_both_ways(peer);
-}
-
-bool tls_receive(struct peer *peer, void *data, size_t size)
-{
-	carry_both_ways(peer);
-	return SSL_read(ssl, data, (int)size) == (int)size;
-}
+#define CLIENT_SESSIONS (LIMIT_TLS_LEAST / 2) /* on one of the machine's CPUs */
+#define SESSIONS        (CLIENT_SESSIONS + LIMIT_ADMIN_PLACES)
 
 static enum service_next next_after(struct peer *peer, uint64_t seconds)
 {
@@ -110,14 +50,92 @@ static void a_first_record_that_is_too_long_is_not_waited_for(void **state)
 	assert_int_equal(answer_to_first_record_of(STREAM_MAX_PIECE + 1), SERVICE_ABORT);
 }
 
+static bool find_test_key(void *state, const char *identity, uint8_t key[WIRE_KEY_SIZE])
+{
+	(void)state, (void)identity;
+	memcpy(key, test_key, WIRE_KEY_SIZE);
+	return true;
+}
+
+static enum service_next greet(struct stream *plain, void *state)
+{
+	(void)state;
+	assert_true(stream_send(plain, "!", 1));
+	return SERVICE_WAIT;
+}
+
+static enum service_next serve_operator(struct stream *raw, void *link)
+{
+	static const struct tls_service tls = { "admin", find_test_key, greet, TLS_FOR_ADMIN };
+
+	return tls_serve(link, raw, &tls, NULL);
+}
+
+static void close_operator(void *link)
+{
+	tls_closed(link);
+}
+
+static void dial_as_operator(struct peer *peer)
+{
+	static const struct service service = { .name = "admin",
+		                                .state_size = sizeof(struct tls_link),
+		                                .serve = serve_operator,
+		                                .closed = close_operator };
+
+	openssl_dial(peer);
+	memory_stream_close(&peer->link->memory);
+	memory_stream_open(&peer->link->memory, &service);
+}
+
+/* So the sessions have kept to their shares, and any other number of them would fit too. */
+static void expect_the_shared_heap_free(void)
+{
+	void *block = mbedtls_calloc(1, TLS_HEAP_SHARED);
+
+	assert_non_null(block);
+	mbedtls_free(block);
+}
+
+/* All stop where a handshake holds most, with the larger of the curves. Then all go on. */
+static void fill_every_session(int version)
+{
+	static struct peer peers[SESSIONS];
+	char greeting;
+
+	offer = (struct offer){ .version = version, .groups = "P-256" };
+	for (uint32_t i = 0; i < SESSIONS; i++) {
+		peers[i] = peer_named("alice", test_key);
+		(i < CLIENT_SESSIONS ? openssl_dial : dial_as_operator)(&peers[i]);
+		assert_false(openssl_exchange(&peers[i]));
+	}
+	expect_the_shared_heap_free();
+	for (uint32_t i = 0; i < SESSIONS; i++)
+		assert_true(openssl_exchange(&peers[i]) || openssl_exchange(&peers[i]));
+	expect_the_shared_heap_free();
+	for (uint32_t i = 0; i < SESSIONS; i++) {
+		if (i >= CLIENT_SESSIONS)
+			assert_true(peer_receive(&peers[i], &greeting, 1));
+		assert_int_equal(peers[i].link->next, SERVICE_WAIT);
+		peer_hang_up(&peers[i]);
+	}
+}
+
+static void every_session_can_shake_hands_at_once(void **state)
+{
+	(void)state;
+	fill_every_session(TLS1_2_VERSION);
+	fill_every_session(TLS1_3_VERSION);
+}
+
 static void a_link_keeps_its_place_only_once_it_has_logged_in(void **state)
 {
 	static const struct tls_service service = { .name = "pages", .user = TLS_FOR_CLIENTS };
-	static struct tls_link others[LIMIT_TLS_LEAST];
+	static struct tls_link others[CLIENT_SESSIONS];
 	struct peer lingerer = peer_named("alice", test_key);
 
 	(void)state;
-	for (uint32_t i = 1; i < LIMIT_TLS_LEAST / cpu_count(); i++) {
+	for (uint32_t i = 1; i < CLIENT_SESSIONS; i++) {
 		others[i] = (struct tls_link){ .plain.trusted = true, .service = &service };
 		assert_true(tls_session_take(&others[i]));
 	}
@@ -130,25 +148,14 @@ static void a_link_keeps_its_place_only_once_it_has_logged_in(void **state)
 	assert_int_equal(machine.lines_logged, 1);
 }
 
-/* One machine for all, since a CPU sets Mbed TLS up once. */
-static int start(void **state)
-{
-	machine_start(state);
-	net_counters_init();
-	net_counters_start_cpu();
-	tls_init();
-	context = SSL_CTX_new(TLS_client_method());
-	SSL_CTX_set_psk_client_callback(context, give_key);
-	return !SSL_CTX_set_max_proto_version(context, TLS1_2_VERSION);
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_farewell_that_is_never_read_ends_in_time),
 		cmocka_unit_test(a_first_record_that_is_too_long_is_not_waited_for),
+		cmocka_unit_test(every_session_can_shake_hands_at_once),
 		cmocka_unit_test(a_link_keeps_its_place_only_once_it_has_logged_in), /* takes all */
 	};
 
-	return cmocka_run_group_tests(tests, start, machine_stop);
+	return cmocka_run_group_tests(tests, openssl_start, openssl_stop);
 }
