@@ -9,7 +9,9 @@ MAKEFLAGS += --no-builtin-rules $(if $(filter 0,$(MAKELEVEL)),-j$(shell nproc))
 .DEFAULT_GOAL := all
 
 CC := gcc
-WARNINGS := -Wall -Wextra -Werror -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
+# A newer compiler's new warnings must not stop someone who only builds a release's tarball.
+WERROR := $(if $(wildcard vendor),,-Werror)
+WARNINGS := -Wall -Wextra $(WERROR) -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
 BASE_CFLAGS := -std=c11 -g -I. $(WARNINGS)
 BASE_CFLAGS += -DTMEM_VERSION=\"$(VERSION)\"
 
@@ -23,7 +25,7 @@ lint_stamps = $(1:%=$(BUILD)/lint/%.tidy)
 
 include mk/base/deps.mk mk/base/host.mk
 include $(sort $(wildcard mk/*.mk))
-include mk/base/lint.mk
+include mk/base/lint.mk mk/base/fresh.mk
 
 .PHONY: all test clean
 all: $(ALL)

@@ -2,9 +2,6 @@
 
 include mk/lwip.mk mk/mbedtls.mk
 
-GNU_EFI_INCLUDE ?= /usr/include/efi
-FONT ?= /usr/share/consolefonts/spleen-8x16.psfu.gz
-
 # kernel/libc is the only C library. /usr/include comes last, for xxHash's header alone.
 EFI_INCLUDES := -Ikernel/libc/include -isystem $(GNU_EFI_INCLUDE) \
 	-isystem $(GNU_EFI_INCLUDE)/x86_64 -isystem $(LZ4_DIR)/lib $(LWIP_CFLAGS) $(MBEDTLS_CFLAGS) \
@@ -27,17 +24,17 @@ EFI_OBJECTS := $(call efi_objects,$(sort $(shell find boot kernel drivers net tm
 	$(LWIP_SOURCES:$(LWIP_DIR)/%.c=$(EFI_OBJ)/lwip/%.o) \
 	$(MBEDTLS_SOURCES:$(MBEDTLS_DIR)/%.c=$(EFI_OBJ)/mbedtls/%.o) $(EFI_OBJ)/lz4/lib/lz4.o
 
-efi_compile = $(call say,CC) $(CC) $(EFI_CFLAGS) $(EFI_EXTRA_CFLAGS) -MMD -MP -c -o $@ $<
+efi_compile = $(call say,CC) $(CC) $(EFI_CFLAGS) $(EFI_EXTRA_CFLAGS) -MD -MP -c -o $@ $<
 
-$(EFI_OBJ)/%.o: %.c mk/efi.mk | $(DEPS)
+$(EFI_OBJ)/%.o: %.c $(FRESH)
 	$(efi_compile)
-$(EFI_OBJ)/%.o: %.S mk/efi.mk | $(DEPS)
+$(EFI_OBJ)/%.o: %.S $(FRESH)
 	$(efi_compile)
-$(EFI_OBJ)/lwip/%.o: $(LWIP_DIR)/%.c mk/efi.mk | $(DEPS)
+$(EFI_OBJ)/lwip/%.o: $(LWIP_DIR)/%.c $(FRESH)
 	$(efi_compile)
-$(EFI_OBJ)/mbedtls/%.o: $(MBEDTLS_DIR)/%.c mk/efi.mk | $(DEPS)
+$(EFI_OBJ)/mbedtls/%.o: $(MBEDTLS_DIR)/%.c $(FRESH)
 	$(efi_compile)
-$(EFI_OBJ)/lz4/%.o: $(LZ4_DIR)/%.c mk/efi.mk | $(DEPS)
+$(EFI_OBJ)/lz4/%.o: $(LZ4_DIR)/%.c $(FRESH)
 	$(efi_compile)
 
 # Or the compiler would turn these functions' loops into calls to themselves.
@@ -49,8 +46,10 @@ $(EFI_OBJ)/lz4/%.o: EFI_EXTRA_CFLAGS := -Wno-missing-prototypes
 
 $(EFI_OBJ)/drivers/font.o: EFI_EXTRA_CFLAGS := '-DFONT_FILE="$(EFI_OBJ)/font.psf"'
 $(EFI_OBJ)/drivers/font.o: $(EFI_OBJ)/font.psf
-$(EFI_OBJ)/font.psf: mk/efi.mk | $(DEPS)
-	$(call say,FONT) gzip -dc $(FONT) >$@
+$(EFI_OBJ)/font.psf: $(FRESH)
+	$(call say,FONT) gzip -dcf $(FONT) >$@
+	@od -An -N4 -tx1 $@ | grep -q '36 04 .. 10' || \
+		{ echo '$(FONT) is not a PSF 1 font of 8x16 pixels' >&2; false; }
 
 efi_link = $(call say,LINK) $(LD) -nostdlib -pie --no-dynamic-linker --no-undefined --gc-sections \
 	-z noexecstack -z norelro --hash-style=gnu -T boot/image.lds -o $@ $(filter %.o,$^) \

@@ -9,7 +9,7 @@ kbuild = mkdir -p $(2) && \
 	$(MAKE) -s -C $(BUILD)/linux/$(1)/build M=$(abspath $(2))/$(3) \
 	KCFLAGS=-Werror CONFIG_DEBUG_INFO_BTF_MODULES= $(4) modules
 
-$(BUILD)/linux/%/tmem.ko: Makefile $(MODULE_SOURCES) $(BUILD)/linux/%/build
+$(BUILD)/linux/%/tmem.ko: Makefile $(MODULE_SOURCES) $(BUILD)/linux/%/build $(FRESH)
 	+$(call say,KMOD) $(call kbuild,$*,$(@D)/module,tools/linux)
 	@strip --strip-debug -o $@ $(@D)/module/tools/linux/tmem.ko
 
@@ -18,7 +18,7 @@ $(BUILD)/linux/%/tmem-api-test.ko: $(MODULE_TEST_SOURCES) $(BUILD)/linux/%/tmem.
 		KBUILD_EXTRA_SYMBOLS=$(abspath $(@D))/module/tools/linux/Module.symvers)
 	@strip --strip-debug -o $@ $(@D)/module/tests/linux/module/tmem-api-test.ko
 
-$(BUILD)/linux/%/sparse.ok: $(MODULE_SOURCES) $(BUILD)/linux/%/build
+$(BUILD)/linux/%/sparse.ok: $(MODULE_SOURCES) $(BUILD)/linux/%/build $(FRESH)
 	+$(call say,LINT) $(call kbuild,$*,$(@D)/sparse,tools/linux,W=1 C=2 CF=-Wsparse-error)
 	@touch $@
 

@@ -32,7 +32,7 @@ COVERAGE_TESTS = $(COVERAGE_SCRIPTS) \
 
 # What a script that starts only hosted nodes may run.
 HOSTED_NEEDS = $(BUILD)/tmem $(BUILD)/tmem-admin $(BUILD)/tmem-bench \
-	$(filter-out %.efi,$(filter $(BUILD)/tests/%,$(TEST_NEEDS)))
+	$(filter-out %.efi %/memcached,$(filter $(BUILD)/tests/%,$(TEST_NEEDS)))
 
 ifdef COUNTED
 $(BUILD)/tests/tmem-node-host: $(call objects,asan,tests/model/counted_node.c)

@@ -8,6 +8,12 @@ $(BUILD)/tmem-bench: $(call objects,host,$(BENCH_SOURCES) $(COMMON_SOURCES)) $(B
 
 ALL += $(BUILD)/tmem-bench
 TESTS += tests/tools/bench.sh
+TEST_NEEDS += $(BUILD)/tests/bin/memcached
+
+# Unpacked rather than installed, since its package would start a server.
+$(BUILD)/tests/bin/memcached: | $(DEPS)
+	$(call say,FETCH) $(call unpack_package,memcached,$@.deb) && \
+		cp $@.deb/usr/bin/memcached $@ && rm -rf $@.deb
 
 # The node's portable code, optimised as for the image.
 FLAGS_whole := -O2 $(WHOLE_CFLAGS) -flto-partition=one -fstack-protector-strong \
@@ -25,7 +31,7 @@ BENCH_NEEDS_path := $(BUILD)/tests/path_bench
 BENCHMARKS := $(or $(ONLY),pages nbd swap behind connections eviction destroy loss store path)
 
 .PHONY: bench bench-chart bench-density
-bench: all $(if $(filter no,$(PEER)),,$(BUILD)/linux/6.1/vmlinuz) \
+bench: all $(if $(filter no,$(PEER)),,$(BUILD)/linux/6.1/vmlinuz $(BUILD)/tests/bin/memcached) \
 		$(foreach name,$(BENCHMARKS),$(BENCH_NEEDS_$(name)))
 	@for name in $(BENCHMARKS); do tests/bench/$$name.sh || exit; done
 

@@ -14,7 +14,9 @@ logs=${TEST_LOGS:-build/logs}
 shown_lines=200
 
 export CMOCKA_MESSAGE_OUTPUT=TAP
-unset MAKEFLAGS MAKELEVEL
+# A test that calls make keeps the user's variables, or it would build everything again without them.
+if [[ ${MAKEFLAGS:-} == *'-- '* ]]; then MAKEFLAGS="-- ${MAKEFLAGS#*-- }"; else unset MAKEFLAGS; fi
+unset MAKELEVEL
 
 declare -A programs=() start_times=() # by process id
 passed=0 failed=0 skipped=0

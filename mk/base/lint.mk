@@ -13,8 +13,8 @@ $(foreach name,$(wildcard $(filter-out $(BUILD)/%,$(GOALS))), \
 	$(error $(name) is not in FILES: put quotes around the list))
 endif
 
-LINT_FILES := $(patsubst ./%,%,$(shell find $(or $(FILES),. .ci) -type f \
-	-not -path './$(BUILD)/*' -not -path './.*' -not -path 'debian/*/*'))
+LINT_FILES := $(patsubst ./%,%,$(shell find $(or $(FILES),. .ci) \
+	\( -path ./$(BUILD) -o -path ./vendor -o -path './.*' \) -prune -o -type f -print))
 LINT_C := $(filter %.c %.h,$(LINT_FILES))
 LINT_TIDY := $(filter-out $(LINT_FORMAT_ONLY),$(filter %.c,$(LINT_C)))
 LINT_SHELL := $(sort $(filter %.sh,$(LINT_FILES)) \
@@ -35,20 +35,23 @@ lint-includes:
 format: | $(DEPS)
 	clang-format -i $(LINT_C)
 
-$(BUILD)/lint/%.format: % .clang-format $(wildcard tools/*/.clang-format) | $(DEPS)
+$(BUILD)/lint/%.format: % .clang-format $(wildcard tools/*/.clang-format) $(FRESH)
 	@clang-format --dry-run --Werror $< && mkdir -p $(@D) && touch $@
 
 # Libraries' headers are not ours to mend.
 lint_flags = $(patsubst -I$(BUILD)/src/%,-isystem $(BUILD)/src/%,$(LINT_CFLAGS) $(EXTRA_CFLAGS))
 
-$(BUILD)/lint/%.tidy: % .clang-tidy | $(DEPS)
+$(BUILD)/lint/%.tidy: % .clang-tidy $(FRESH)
 	@printf '  %-5s %s\n' LINT $<; mkdir -p $(@D)
-	@$(CC) $(lint_flags) $(TYPE_CHECKS) -fsyntax-only -MMD -MP -MT $@ -MF $@.d $<
+	@$(CC) $(lint_flags) $(TYPE_CHECKS) -fsyntax-only -MD -MP -MT $@ -MF $@.d $<
 	@clang-tidy --quiet $< -- $(lint_flags) -Wno-unknown-warning-option \
 		-Wno-unused-command-line-argument -Wno-ignored-optimization-argument \
 		>$@ 2>&1 || { cat $@; false; }
 
-$(BUILD)/lint/%.shell: % .shellcheckrc $(wildcard tests/lib/*.sh) | $(DEPS)
+# A script that is not executable is there to be sourced by others.
+SHELL_LIBRARIES := $(shell find tests -name '*.sh' ! -perm -u=x)
+
+$(BUILD)/lint/%.shell: % .shellcheckrc $(SHELL_LIBRARIES) $(FRESH)
 	@printf '  %-5s %s\n' LINT $<; mkdir -p $(@D)
 	@shellcheck --shell=$(if $(shell head -1 $< | grep -x '.!/bin/sh'),sh,bash) \
 		--external-sources --source-path=.:SCRIPTDIR $< && touch $@

@@ -2,7 +2,6 @@
 . "$(dirname "$0")/../lib/test.sh"
 
 [[ -z $NO_NAMESPACE ]] || skip_rest "$NO_NAMESPACE"
-unset MAKEFLAGS MAKELEVEL
 must cp tests/install/example.c "$TEST_DIR"
 
 # installed COMMAND...: runs it in $TEST_DIR, with the programs of $ROOT and no checkout to be seen.

@@ -8,6 +8,7 @@
 #	check "the node answers a ping" ping -c 1 "${NODE_ADDRESS[a]}"
 #	finish
 #
+# A test that installs packages from Debian's mirror sets TEST_USES_MIRROR first, and gets no namespace.
 # checks.sh, network.sh and node.sh each list what they offer. From here:
 #
 #	defer COMMAND...            run it when the test ends, last first
@@ -25,12 +26,16 @@ enter_namespaces() {
 }
 
 NO_NAMESPACE= # the reason, if the test shares the machine's network
-[[ ${TEST_ISOLATED:-} == "$0" ]] || enter_namespaces "$@"
+if [[ ${TEST_USES_MIRROR:-} ]]; then
+	NO_NAMESPACE="the test uses the machine's network"
+elif [[ ${TEST_ISOLATED:-} != "$0" ]]; then
+	enter_namespaces "$@"
+fi
 unset TEST_ISOLATED
 
 set -uo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/../.." || exit
-PATH=$PWD/build:$PATH:/usr/sbin:/sbin
+PATH=$PWD/build:$PWD/build/tests/bin:$PATH:/usr/sbin:/sbin
 unset TMEM_NODE TMEM_CLIENT TMEM_TLS TMEM_KEY_FILE TMEM_ADMIN_PORT TMEM_ADMIN_KEY_FILE
 TEST_DIR=$(mktemp -d)
 DEFERRED=()

@@ -10,7 +10,6 @@ size=50000000
 # The user's own node may be running from build/run: in this mount namespace, hide it.
 must mkdir -p build/run "$TEST_DIR/run"
 must mount --bind "$TEST_DIR/run" build/run
-unset MAKEFLAGS MAKELEVEL
 defer make --silent stop
 check "make run" make run || finish
 # shellcheck source=/dev/null
