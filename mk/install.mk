@@ -1,9 +1,10 @@
-# `make install`, `make uninstall` and `make deb` (docs/installing.md), and their tests.
+# `make install`, `uninstall`, `dist` and `deb` (docs/installing.md), and their tests.
 
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
-UNITDIR ?= $(PREFIX)/lib/systemd/system
+SYSTEMDIR ?= $(PREFIX)/lib
+UNITDIR ?= $(SYSTEMDIR)/systemd/system
 # The programs find the image relative to themselves, so these two follow PREFIX alone.
 BIN := $(PREFIX)/bin
 SHARE := $(PREFIX)/share
@@ -31,7 +32,7 @@ $(MAN_PAGES): $(BUILD)/man/%.1: $(PACKAGING)/help-to-man
 ALL += $(MAN_PAGES)
 
 INSTALL_PARTS := $(addprefix install-,tools library headers image dkms unit)
-.PHONY: install uninstall deb test-install $(INSTALL_PARTS)
+.PHONY: install uninstall dist deb test-install test-distros $(INSTALL_PARTS)
 
 install: $(INSTALL_PARTS)
 	$(call put,644,$(SHARE)/doc/tmem-node,$(PACKAGING)/copyright)
@@ -71,9 +72,22 @@ install-dkms:
 	sed 's/@VERSION@/$(VERSION)/' tools/linux/dkms.conf | \
 		$(call put_output,$(DKMS_TREE)/dkms.conf)
 
+# The Linux client's units, and whatever else tools/linux/system/ holds, laid out as in /usr/lib.
+SYSTEM_TREE := tools/linux/system
+UNITS := $(wildcard $(addprefix tools/linux/*.,service slice target timer))
+
 install-unit:
-	sed -E 's|^(Exec[A-Za-z]*=)tmem |\1"$(BIN)/tmem" |' tools/linux/tmem-swap@.service | \
-		$(call put_output,$(UNITDIR)/tmem-swap@.service)
+	for file in $(UNITS) $(if $(wildcard $(SYSTEM_TREE)),$$(find $(SYSTEM_TREE) -type f)); do \
+		case $$file in \
+		$(SYSTEM_TREE)/systemd/system/*) to='$(UNITDIR)'/$${file#*/systemd/system/} ;; \
+		$(SYSTEM_TREE)/*) to='$(SYSTEMDIR)'/$${file#$(SYSTEM_TREE)/} ;; \
+		*) to='$(UNITDIR)'/$${file##*/} ;; \
+		esac; \
+		sed -E -e 's#^(Exec[A-Za-z]*=[-+!]*)tmem #\1"$(BIN)/tmem" #' \
+			-e 's#@BIN@#$(BIN)#g; s#@LIB@#$(SYSTEMDIR)#g' $$file | \
+			install -D -m $$([ -x $$file ] && echo 755 || echo 644) /dev/stdin \
+				'$(DESTDIR)'"$$to" || exit; \
+	done
 
 # Installs into a scratch tree to learn the names, so that there is no second list of them.
 uninstall:
@@ -82,30 +96,34 @@ uninstall:
 		find . -depth ! -type d -exec rm -f '$(DESTDIR)/{}' ';' -o -path '*/tmem-*' \
 			-exec rmdir --ignore-fail-on-non-empty '$(DESTDIR)/{}' ';' 2>/dev/null
 
-DEBS := $(BUILD)/deb
+RELEASE := tmem-node-$(VERSION)
+lay_out = $(PACKAGING)/lay-out $(1)/$(RELEASE) $(SOURCE_TREES) $(FONT)
+release_date = $${SOURCE_DATE_EPOCH:-$$([ -e .git ] && git log -1 --format=%ct || stat -c %Y Makefile)}
 
-# $(call stage,PACKAGE,PARTS)
-stage = $(MAKE) -s $(addprefix install-,$(2)) DESTDIR='$(abspath $(DEBS))/debian/$(1)' PREFIX=/usr \
-	LIBDIR=/usr/lib/$$($(CC) -print-multiarch) INCLUDEDIR=/usr/include \
-	UNITDIR=/lib/systemd/system
+dist:
+	@$(call lay_out,$(BUILD)/dist)
+	@tar -C $(BUILD)/dist --sort=name --owner=0 --group=0 --numeric-owner --mode=go=rX \
+		--mtime=@$(release_date) -czf $(BUILD)/$(RELEASE).tar.gz $(RELEASE)
+	@rm -r $(BUILD)/dist && echo $(BUILD)/$(RELEASE).tar.gz
 
-deb: all
-	@rm -rf $(DEBS)
-	+@$(call stage,tmem-node,image)
-	+@$(call stage,tmem-tools,tools)
-	+@$(call stage,libtmem1,library)
-	+@$(call stage,libtmem-dev,headers)
-	+@$(call stage,tmem-dkms,dkms unit)
-	@$(PACKAGING)/make-debs $(DEBS) $(VERSION) $(LWIP_DIR) $(MBEDTLS_DIR) $(LZ4_DIR)
-	@ls $(DEBS)/*.deb
+deb:
+	@$(call lay_out,$(BUILD)/deb)
+	@echo 'Building the packages; the log is $(BUILD)/deb/log'
+	@SOURCE_DATE_EPOCH=$(release_date) $(PACKAGING)/make-debs $(BUILD)/deb/$(RELEASE) $(VERSION)
+	@ls $(BUILD)/deb/*.deb
 
-# Unpacked rather than installed, since its package hooks into the machine's kernel updates.
-$(BUILD)/tests/dkms: | $(DEPS)
-	$(call say,FETCH) $(call unpack_package,dkms,$@.new) && mv $@.new $@
+TESTS += $(addprefix tests/install/,prefix.sh missing.sh fresh.sh)
 
-TESTS += tests/install/prefix.sh
+# $(call on_suites,SUITES,TESTS): SUITES="bookworm trixie" takes the place of the first argument.
+on_suites = status=0; for suite in $(or $(SUITES),$(1)); do echo "Debian $$suite"; \
+	SUITE=$$suite TEST_JOBS=1 TEST_LOGS=$(BUILD)/logs/$$suite \
+	tests/run.sh $(filter $(wildcard tests/install/*$(ONLY)*),$(2:%=tests/install/%)) || \
+	status=1; done; exit $$status
 
-test-install: deb $(BUILD)/tests/tmem-node-host $(BUILD)/tests/dkms $(BUILD)/linux/6.1/build
-	@tests/run.sh $(addprefix tests/install/,prefix.sh packages.sh clone.sh)
+test-install:
+	@$(call on_suites,bookworm trixie,packages.sh)
+
+test-distros: dist
+	@$(call on_suites,trixie,tarball.sh clone.sh)
 
 $(call lint_stamps,tests/install/%): EXTRA_CFLAGS += -Itools/libtmem

@@ -1,61 +1,101 @@
 #!/bin/bash
-# The packages of `make deb`, unpacked outside the checkout. The machine's own stay as they are.
-# time limit: 900
-. "$(dirname "$0")/lib.sh"
+# The packages of `make deb`, built on a minimal Debian and installed, used and purged on another.
+# time limit: 3600
+. "$(dirname "$0")/root.sh"
 
-unpacked=$TEST_DIR/root
-ROOT=$unpacked/usr
-debs=("$PWD"/build/deb/*.deb)
+FIRST_RELEASE=fda5096
+names='tmem-node tmem-tools libtmem1 libtmem-dev tmem-dkms'
+install='apt-get install --yes --no-install-recommends'
+version=$(sed -n 's/^VERSION := //p' Makefile)
+builder=build/debian/$SUITE/builder
 
-for deb in "${debs[@]}"; do
-	must dpkg-deb --extract "$deb" "$unpacked"
-done
-check_equal "there are five packages" 5 ${#debs[@]}
-check_equal "no file is in two" "" "$(
-	for deb in "${debs[@]}"; do dpkg-deb --fsys-tarfile "$deb" | tar t; done |
-		grep -v '/$' | sort | uniq -d
-)"
-check "apt could install them" apt-get --simulate -o Dir::Cache::pkgcache= \
-	-o Dir::Cache::srcpkgcache= install "${debs[@]}"
+DEBFULLNAME='Test Build' DEBEMAIL=packages@test.tmem-node.org \
+	check "make deb" $DEBIAN_ROOT debs "$SUITE" || finish
+check_equal "there are five packages" "$(xargs -n 1 <<<"$names" | sort)" \
+	"$(find "build/debian/$SUITE/debs" -type f -printf '%f\n' | sed 's/_.*//' | sort)"
+must $DEBIAN_ROOT install "$builder" lintian
+check "lintian finds no error" $DEBIAN_ROOT enter "$builder" \
+	sh -c 'lintian --allow-root --fail-on error /src/build/deb/*.changes'
+note "$(last_output)"
 
-# Prints the libraries that a package's programs load and its Depends leaves out.
-undeclared() {
-	local deb=("$PWD/build/deb/$1"_*.deb) library owner
-	readelf -d "${@:2}" | grep -oP 'NEEDED.*\[\K[^]]*' | sort -u | while read -r library; do
-		owner=$(dpkg-query --search "*/x86_64-linux-gnu/$library" | sed 's/:.*//;q')
-		dpkg-deb --field "${deb[0]}" Depends | grep -qwF -- "${owner:-none}" ||
-			echo "$library"
-	done
+new_system installed iproute2 linux-headers-cloud-amd64
+must cp -r "build/debian/$SUITE/debs" "$SYSTEM/tmp/new"
+must cp tests/install/example.c "$HOME_DIR"
+kernel=$(ls "$SYSTEM/lib/modules")
+
+# Stand-ins for a running systemd and a loaded module, which note what the packages ask of them.
+watched() {
+	as_root "mkdir -p /run/systemd/system; mv /usr/sbin/policy-rc.d /root
+		trap 'mv /root/policy-rc.d /usr/sbin; rm -r /run/systemd/system' EXIT
+		for tool in /usr/bin/systemctl /usr/sbin/{modprobe,rmmod}; do
+			touch \$tool; mount --bind /root/watcher \$tool
+		done; $1"
+}
+must install -m 755 /dev/stdin "$SYSTEM/root/watcher" <<<$'#!/bin/sh\necho "$0 $*" >>/root/asked'
+
+module_version() {
+	as_root "modinfo -k $kernel -F version tmem" 2>&1
 }
 
-libdir=$ROOT/lib/$(gcc -print-multiarch)
-check_equal "the tools depend on each library that they load" "" \
-	"$(undeclared tmem-tools "$ROOT"/bin/{tmem,tmem-admin,tmem-bench})"
-check_equal "and so does libtmem" "" "$(undeclared libtmem1 "$libdir/libtmem.so.1")"
+ours() {
+	as_root 'find / -xdev \( -path /home -o -path /tmp -o -path /root \) -prune -o \
+		\( -name "tmem*" -o -name "*-tmem*" -o -name "libtmem*" \) -print'
+}
+
+check "the packages install" as_root "$install /tmp/new/*.deb" || finish
+check_equal "DKMS has built the module for Linux $kernel" "$version" "$(module_version)"
+check "their files are as they were packed" as_root "[[ -z \$(dpkg --verify $names) ]]"
 for holder in 'Swedish Institute' 'Mbed TLS' 'Yann Collet' 'Hewlett-Packard' 'Frederic Cambus'; do
-	check "the image's copyright file credits $holder" \
-		grep -qi "$holder" <(sed -n '/^========/,$p' "$ROOT/share/doc/tmem-node/copyright")
+	check "the image's copyright file credits $holder" grep -qi "$holder" \
+		<(sed -n '/^========/,$p' "$SYSTEM/usr/share/doc/tmem-node/copyright")
+done
+check "every unit of the client is there" as_root "cd /lib/systemd/system
+	ls $(find tools/linux -maxdepth 1 -name '*.service' -printf '%f ')"
+for program in tmem tmem-admin tmem-bench; do
+	check "$program runs with only what the package depends on" as_user "$program --help"
 done
 
-unset XDG_STATE_HOME
-defer installed tmem-node-qemu stop
-check "the installed tmem-node-qemu boots a node" installed tmem-node-qemu start --memory 256M ||
-	finish
-# shellcheck source=/dev/null
-. "$TEST_DIR/.local/state/tmem-node/env"
-check_round_trip installed tmem
-check "tmem-admin talks to it" installed tmem-admin stats
-check_library "$libdir"
-check "and it stops" installed tmem-node-qemu stop
+must $DEBIAN_ROOT install "$SYSTEM" qemu-system-x86 ovmf pkgconf
+check "a user boots a node, which serves a file, the operator and a program of their own" offline "
+	tmem-node-qemu start --memory 256M; . .local/state/tmem-node/env
+	$SERVES_A_FILE
+	tmem-admin stats
+	cc -Wall -Werror -o shared example.c \$(pkg-config --cflags --libs libtmem)
+	cc -o static example.c -Wl,-Bstatic \$(pkg-config --static --cflags --libs libtmem) \
+		-Wl,-Bdynamic
+	./shared | grep 'the node answers'
+	TMEM_TLS=on ./static | grep 'the node answers'
+	tmem-node-qemu stop"
 
-release=$(<build/linux/6.1/release)
-version=$(dpkg-deb --field "${debs[0]}" Version)
-must mkdir "$TEST_DIR/dkms"
-check "DKMS builds the packaged module for Linux $release" \
-	build/tests/dkms/usr/sbin/dkms build -m tmem -v "$version" -k "$release" \
-	--sourcetree "$ROOT/src" --dkmstree "$TEST_DIR/dkms" --installtree "$TEST_DIR/modules" \
-	--kernelsourcedir "$(realpath build/linux/6.1/build)" ||
-	note "$(tail -n 30 "$TEST_DIR/dkms/tmem/$version/build/make.log")"
-check_match "which is for that kernel" "^$release " \
-	"$(modinfo -F vermagic "$TEST_DIR/dkms/tmem/$version/$release"/*/module/tmem.ko*)"
+must as_root "sed -i '1i #error planted' /usr/src/tmem-$version/tools/linux/*.c"
+check_fails "a module that does not build fails the package" 'make\.log' \
+	as_root 'dpkg-reconfigure tmem-dkms'
+check "installing again mends it" watched "$install --reinstall /tmp/new/*.deb"
+check_equal "module and all" "$version" "$(module_version)"
+check "the packages purge" watched "apt-get purge --yes $names"
+check_equal "and leave nothing" "" "$(ours)"
+
+# The first release could be installed only on Debian 12.
+upgrade() {
+	local old=$builder/old
+	if [[ ! -d $old/build/deb ]]; then
+		rm -rf "$old" && mkdir "$old" && git archive "$FIRST_RELEASE" | tar -C "$old" -x &&
+			$DEBIAN_ROOT enter "$builder" make -C /old deb || return
+	fi
+	cp -r "$old/build/deb" "$SYSTEM/tmp/old" && as_root "$install /tmp/old/*.deb" &&
+		watched "$install /tmp/new/*.deb"
+}
+if [[ $SUITE == bookworm ]] && git cat-file -e $FIRST_RELEASE 2>/dev/null; then
+	check "the packages of 0.1.0 upgrade to these" upgrade
+	check_match "DKMS has the new module alone" "^tmem/$version, [^/]*installed\$" \
+		"$(as_root 'dkms status' | xargs)"
+	must watched "apt-get purge --yes $names"
+	check_equal "a purge after that leaves nothing" "" "$(ours)"
+elif [[ $SUITE == bookworm ]]; then
+	skip "the packages of 0.1.0 upgrade to these" "git has no commit $FIRST_RELEASE here"
+fi
+
+check "systemd was told to read the units" grep daemon-reload "$SYSTEM/root/asked"
+check_equal "no unit was ever started or stopped, and no module unloaded" "" \
+	"$(grep -E 'start|stop|kill|--now|rmmod|modprobe.* (-r|--remove)' "$SYSTEM/root/asked")"
 finish
