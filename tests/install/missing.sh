@@ -24,6 +24,10 @@ on() {
 
 check_equal "each package for building has a sign, and its names on Fedora and Arch" "" \
 	"$(awk '$1 ~ /^(build|fetch|run)$/ && NF != 5' tools/scripts/packages.txt)"
+check_equal "Build-Depends has each library among them" libc6-dev "$(
+	awk '$1 == "build" && $2 ~ /-dev$/ { print $2 }' tools/scripts/packages.txt |
+		grep -vxFf <(sed '/^$/q' tools/packaging/debian/control | tr -s ', ' '\n')
+)"
 
 cat >"$scripts/packages.txt" <<'END'
 build shell         sh          shell       shell
