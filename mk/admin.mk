@@ -10,8 +10,12 @@ ALL += $(BUILD)/tmem-admin
 $(BUILD)/tmem-admin: $(call objects,host,$(ADMIN_TOOL_SOURCES))
 	$(call link,host) $(ADMIN_TOOL_LIBS)
 
-$(BUILD)/tests/sanitized/tmem-admin: $(call objects,asan,$(ADMIN_TOOL_SOURCES))
-	$(call link,asan) $(ADMIN_TOOL_LIBS)
+$(BUILD)/tests/sanitized/tmem-admin: $(call objects,asan,$(ADMIN_TOOL_SOURCES) tests/admin/exits.c)
+	$(call link,asan) -Wl,--wrap=exit $(ADMIN_TOOL_LIBS)
+
+$(BUILD)/tests/admin/leaker: $(call objects,asan,tests/admin/leaker.c tests/admin/exits.c \
+		tools/common/command.c $(filter %/text.c %/values.c,$(CONFIG_SOURCES)))
+	$(call link,asan) -Wl,--wrap=exit
 
 $(BUILD)/tests/config: $(call objects,asan,tests/unit/config.c $(CONFIG_SOURCES))
 	$(call link,asan) -lcmocka
@@ -26,6 +30,6 @@ $(BUILD)/tests/promtool: | $(DEPS)
 		cp $@.deb/usr/bin/promtool $@ && rm -rf $@.deb
 
 TESTS += $(BUILD)/tests/config $(addprefix tests/admin/, \
-	access.sh control.sh image.sh insight.sh limits.sh tls.sh)
+	access.sh control.sh image.sh insight.sh leaks.sh limits.sh tls.sh)
 TESTS += $(BUILD)/tests/admin/refusals_test
-TEST_NEEDS += $(BUILD)/tests/sanitized/tmem-admin $(BUILD)/tests/promtool
+TEST_NEEDS += $(BUILD)/tests/sanitized/tmem-admin $(BUILD)/tests/admin/leaker $(BUILD)/tests/promtool

@@ -48,7 +48,7 @@ TEST_NEEDS += $(call guest_needs,6.1)
 .PHONY: test-linux demo
 test-linux: all $(foreach series,$(LINUX_SERIES),$(call guest_needs,$(series)))
 	@status=0; for series in $(LINUX_SERIES); do echo "Linux $$series"; \
-		LINUX=$$series SIZE=$(or $(SIZE),full) TEST_LOGS=$(BUILD)/logs/linux-$$series \
+		LINUX=$$series SIZE=$(or $(filter short,$(SIZE)),full) TEST_LOGS=$(BUILD)/logs/linux-$$series \
 		tests/run.sh $(LINUX_TESTS) tests/linux/migrate.sh tests/linux/kbuild.sh || status=1; \
 		done; exit $$status
 

@@ -6,8 +6,8 @@ $(TRANSFER_LOADS): $(BUILD)/tests/%: $(BUILD)/obj/host/tests/transfer/%.o $(BUIL
 	$(call link,host) $(LIBTMEM_LIBS)
 
 $(BUILD)/tests/breakable/tmem-admin: \
-		$(call objects,asan,$(ADMIN_TOOL_SOURCES) tests/transfer/breakable.c)
-	$(call link,asan) -Wl,--wrap=link_send $(ADMIN_TOOL_LIBS)
+		$(call objects,asan,$(ADMIN_TOOL_SOURCES) tests/admin/exits.c tests/transfer/breakable.c)
+	$(call link,asan) -Wl,--wrap=exit,--wrap=link_send $(ADMIN_TOOL_LIBS)
 
 TESTS += $(addprefix tests/transfer/,snapshot.sh stale.sh migrate.sh breaks.sh image.sh)
 TEST_NEEDS += $(TRANSFER_LOADS) $(BUILD)/tests/breakable/tmem-admin

@@ -7,6 +7,7 @@
 # TEST_SECONDS  time limit of each (default 300); a script may state "# time limit: SECONDS"
 # TEST_LOGS     where their output goes (default build/logs)
 set -uo pipefail
+. "$(dirname "$0")/lib/surroundings.sh"
 
 cpus=$(nproc)
 jobs=${TEST_JOBS:-$((cpus < 4 ? cpus : 4))}
@@ -53,8 +54,14 @@ tally() {
 		}' "$1"
 }
 
+# A parent may have left signals ignored. And GCC 12's sanitizers crash at random where the kernel
+# spreads addresses widely, as Ubuntu's does, so that is turned off if it may be.
+launcher=(env --default-signal)
+! setarch -R true 2>/dev/null || launcher+=(setarch -R)
+
 start() {
-	timeout --kill-after=10 "$(time_limit_of "$1")" "$1" >"$(log_of "$1")" 2>&1 </dev/null &
+	timeout --kill-after=10 "$(time_limit_of "$1")" "${launcher[@]}" "$1" \
+		>"$(log_of "$1")" 2>&1 </dev/null &
 	programs[$!]=$1
 	start_times[$!]=$SECONDS
 }

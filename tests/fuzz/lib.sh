@@ -1,5 +1,8 @@
 # What brief.sh and long.sh share. They run from the root of the tree.
 
+# libFuzzer looks for leaks in mid-run, when its own stack holds memory.
+unset LSAN_OPTIONS
+
 # run_fuzzer NAME DIRECTORY FLAG...
 # The corpus is DIRECTORY/corpus, and an input that finds something is kept in DIRECTORY.
 run_fuzzer() {

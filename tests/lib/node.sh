@@ -69,8 +69,22 @@ boot_node() {
 	node_use "$1"
 }
 
+# Without a namespace, other tests and the user's programs share the ports. This sets `port` to
+# the first of three that nothing uses, and that stay locked against other tests until this one ends.
+reserve_ports() {
+	local lock
+	mkdir -p build/ports
+	for ((port = 10000; port < 30000; port += 10)); do
+		exec {lock}>"build/ports/$port"
+		flock -n "$lock" &&
+			[[ -z $(ss -Htan "sport >= $port and sport <= $((port + 2))") ]] && return
+		exec {lock}>&-
+	done
+	bail "no ports are free"
+}
+
 node_start() {
-	local name=$1 number options=(--dir "$TEST_DIR/$1" --memory 256M --cpus 1)
+	local name=$1 number port options=(--dir "$TEST_DIR/$1" --memory 256M --cpus 1)
 	shift
 	[[ -z ${NODE_PID[$name]:-} ]] || bail "node $name is already running"
 	if [[ -z ${NODE_NUMBER[$name]:-} ]]; then
@@ -89,9 +103,9 @@ node_start() {
 		options+=(--mac "$(mac_address "$number")")
 	else
 		NODE_ADDRESS[$name]=127.0.0.1
-		# Without a namespace, other tests and the user's own node share these ports.
-		[[ -z $NO_NAMESPACE ]] || number=$((number + 200 + RANDOM % 2000))
-		options+=(--port $((7713 + 10 * number)))
+		port=$((7713 + 10 * number))
+		[[ -z $NO_NAMESPACE ]] || reserve_ports
+		options+=(--port "$port")
 	fi
 	options+=("$@")
 	NODE_OPTIONS[$name]=${options[*]@Q}

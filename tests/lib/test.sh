@@ -16,6 +16,9 @@
 #	wait_until SECONDS COMMAND...
 #	noise SEED SIZE             prints incompressible bytes, the same for the same seed
 
+# shellcheck source=tests/lib/surroundings.sh
+. "$(dirname "${BASH_SOURCE[0]}")/surroundings.sh"
+
 enter_namespaces() {
 	local unshare=(unshare --net --pid --fork --kill-child --mount-proc)
 	((EUID == 0)) || unshare+=(--map-root-user)
@@ -36,7 +39,6 @@ unset TEST_ISOLATED
 set -uo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/../.." || exit
 PATH=$PWD/build:$PWD/build/tests/bin:$PATH:/usr/sbin:/sbin
-unset TMEM_NODE TMEM_CLIENT TMEM_TLS TMEM_KEY_FILE TMEM_ADMIN_PORT TMEM_ADMIN_KEY_FILE
 TEST_DIR=$(mktemp -d)
 DEFERRED=()
 

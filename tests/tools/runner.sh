@@ -34,4 +34,12 @@ expect "each check can fail" '0 passed, 5 failed 1' "$library
 expect "relayed TAP keeps its failures and its plan" '2 passed, 2 failed 1' "$library
 	check_tap a printf '1..2\nok 1\nnot ok 2\n'; check_tap b printf '1..2\nok 1\n'; finish"
 expect "failed set-up" '0 passed, 1 failed 1' "$library; must false; finish"
+
+# shellcheck disable=SC2016 # the case expands it
+check_equal "the caller's surroundings do not reach a test" '1 passed, 0 failed 0' "$(
+	umask 077 && trap '' PIPE
+	LC_ALL=POSIX TZ=Asia/Tokyo TMEM_TLS=on ASAN_OPTIONS=detect_leaks=0 TMPDIR=/a,b summary_of '
+		echo 1..1; yes | true; status=${PIPESTATUS[0]} letter=é
+		[[ "$status ${#letter} $(umask) $(date +%Z)" == "141 1 0022 UTC" ]] &&
+			[[ -z $TMEM_TLS$ASAN_OPTIONS$TMPDIR ]] && echo ok 1')"
 finish
