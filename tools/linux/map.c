@@ -13,6 +13,9 @@ int tmem_map_create(struct tmem_disk *disk)
 
 	if (disk->mode == TMEM_MODE_SHARED_CACHE)
 		return 0;
+	/* vmalloc() would call the OOM killer for it. */
+	if (disk->extent_count / (PAGE_SIZE / sizeof(*disk->map)) > totalram_pages() / 2)
+		return -EFBIG;
 	disk->map = vzalloc(array_size(disk->extent_count, sizeof(*disk->map)));
 	disk->risky = vzalloc(bitmap_size);
 	disk->littered = vzalloc(bitmap_size);

@@ -47,6 +47,7 @@ static const struct failure failures[] = {
 	{ EEXIST, THIS_MACHINE, EXIT_REFUSED,
 	  "it is attached already, or another device has that label" },
 	{ EBUSY, THIS_MACHINE, EXIT_ERROR, "it is in use; swapoff or unmount it first" },
+	{ EFBIG, THIS_MACHINE, EXIT_USAGE, "its map would take half of this machine's memory" },
 	{ EMEDIUMTYPE, THIS_MACHINE, EXIT_USAGE,
 	  "it is empty or zoned, has blocks larger than a page, or is a file that its file "
 	  "system does not offer for swap (see dmesg)" },
