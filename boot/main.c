@@ -1,6 +1,6 @@
 /*
  * The UEFI entry. It asks the firmware for all that only the firmware knows, takes the machine
- * over, starts a network card, and ends in node_start().
+ * over, starts a NIC, and ends in node_start().
  */
 #include "boot/node.h"
 #include "boot/uefi.h"
@@ -57,8 +57,8 @@ static void run_node(void)
 		nic = snp_start(firmware_nic, settings->mtu);
 	} else {
 		uefi_reclaim_memory();
-		nic = driver_start_card(settings->mac.set ? settings->mac.bytes : NULL,
-		                        settings->mtu);
+		nic = driver_start_nic(settings->mac.set ? settings->mac.bytes : NULL,
+		                       settings->mtu);
 	}
 	if (acpi.numa_node_count > 1)
 		log_line("%u NUMA nodes", acpi.numa_node_count);

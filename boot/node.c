@@ -1,21 +1,21 @@
 /* The order in which the parts start, and what a turn of each CPU's loop does. */
 #include "boot/node.h"
 
-#include "boot/config.h"
+#include "boot/status.h"
 #include "kernel/kernel.h"
 #include "kernel/loop.h"
-#include "net/admin/admin.h"
-#include "net/base.h"
-#include "net/cpu_store.h"
-#include "net/limits.h"
-#include "net/logins.h"
-#include "net/nbd/exports.h"
-#include "net/nbd/nbd.h"
-#include "net/network.h"
-#include "net/pages/pages.h"
-#include "net/status.h"
-#include "net/tls/tls.h"
-#include "net/transfer/transfer.h"
+#include "net/base/base.h"
+#include "net/base/limits.h"
+#include "net/clients/cpu_store.h"
+#include "net/clients/login_throttle.h"
+#include "net/config/file.h"
+#include "net/services/admin/admin.h"
+#include "net/services/migration/migration.h"
+#include "net/services/nbd/exports.h"
+#include "net/services/nbd/nbd.h"
+#include "net/services/pages/pages.h"
+#include "net/stack/network.h"
+#include "net/stack/tls/tls.h"
 
 /* The store's table of pools grows with RAM. */
 #define RAM_PER_POOL (512ULL * KIB)
@@ -119,12 +119,12 @@ void node_start(const struct config *config, struct nic *nic)
 
 	network_init(&network);
 	clients_init();
-	logins_init();
+	login_throttle_init();
 	pages_init();
 	exports_init();
 	tls_init();
 	admin_init(node);
-	transfer_init();
+	migration_init();
 
 	node_store = create_store();
 	store_tune(node_store, &node->tunables);

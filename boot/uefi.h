@@ -4,7 +4,7 @@
 
 #include <efi.h>
 
-#include "boot/config.h"
+#include "net/config/file.h"
 
 extern EFI_HANDLE uefi_image;
 extern EFI_BOOT_SERVICES *uefi_services;
@@ -42,8 +42,8 @@ uint64_t uefi_low_pages(void);
 const struct config *uefi_read_config(void);
 
 /*
- * uefi_nic.c: the firmware's driver for the card that the settings ask for, ready for use, or NULL
- * if a native driver is to have the card. Fails to start if neither can. After pci_scan().
+ * uefi_nic.c: the firmware's driver for the NIC that the settings ask for, ready for use, or NULL
+ * if a native driver is to have the NIC. Fails to start if neither can. After pci_scan().
  */
 EFI_SIMPLE_NETWORK *uefi_choose_nic(const struct node_settings *settings);
 

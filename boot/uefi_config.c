@@ -6,9 +6,9 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "boot/embedded.h"
 #include "boot/uefi.h"
 #include "kernel/machine.h"
+#include "net/config/embedded.h"
 
 #define PATH_SIZE   512U
 #define BUFFER_SIZE (CONFIG_MAX_FILE_SIZE + 1) /* so that the parser sees a file is too long */

@@ -1,6 +1,6 @@
 /*
  * Decides between a native driver and the firmware's. That has to happen while the firmware still
- * runs, since its driver goes with it. A native driver wins wherever there is one for the card.
+ * runs, since its driver goes with it. A native driver wins wherever there is one for the NIC.
  */
 #include <string.h>
 
@@ -11,11 +11,11 @@
 #define PCI_IO_GUID GUID(EFI_PCI_IO_PROTOCOL_GUID)
 #define PATH_GUID   GUID(EFI_DEVICE_PATH_PROTOCOL_GUID)
 
-/* The network card, if any, that is this handle or lies above it. */
-static const struct pci_device *card_behind(EFI_HANDLE handle)
+/* The NIC, if any, that is this handle or lies above it. */
+static const struct pci_device *nic_behind(EFI_HANDLE handle)
 {
 	EFI_DEVICE_PATH *path = uefi_protocol(handle, PATH_GUID);
-	const struct pci_device *card = NULL;
+	const struct pci_device *device = NULL;
 	UINTN segment, bus, slot, function;
 	EFI_PCI_IO_PROTOCOL *pci;
 
@@ -24,20 +24,20 @@ static const struct pci_device *card_behind(EFI_HANDLE handle)
 	pci = uefi_protocol(handle, PCI_IO_GUID);
 	if (!pci || pci->GetLocation(pci, &segment, &bus, &slot, &function) != EFI_SUCCESS)
 		return NULL;
-	while ((card = pci_next_card(card)))
-		if (card->segment == segment && card->bus == bus && card->slot == slot &&
-		    card->function == function)
+	while ((device = pci_next_nic(device)))
+		if (device->segment == segment && device->bus == bus && device->slot == slot &&
+		    device->function == function)
 			break;
-	return card;
+	return device;
 }
 
-static uint32_t count_cards(bool native)
+static uint32_t count_nics(bool native)
 {
-	const struct pci_device *card = NULL;
+	const struct pci_device *device = NULL;
 	uint32_t count = 0;
 
-	while ((card = pci_next_card(card)))
-		count += (driver_for(card) != NULL) == native;
+	while ((device = pci_next_nic(device)))
+		count += (driver_for(device) != NULL) == native;
 	return count;
 }
 
@@ -48,12 +48,12 @@ static void start_firmware_drivers(void)
 	size_t count = uefi_handles(PCI_IO_GUID, &handles);
 
 	for (size_t i = 0; i < count; i++)
-		if (card_behind(handles[i]))
+		if (nic_behind(handles[i]))
 			uefi_services->ConnectController(handles[i], NULL, NULL, TRUE);
 }
 
-/* The firmware's IP stacks put the protocol on handles of their own as well, below the card's. */
-static bool is_the_card_itself(EFI_HANDLE handle)
+/* The firmware's IP stacks put the protocol on handles of their own as well, below the NIC's. */
+static bool is_the_nic_itself(EFI_HANDLE handle)
 {
 	const EFI_DEVICE_PATH *node = uefi_protocol(handle, PATH_GUID);
 	bool ends_in_address = false;
@@ -73,23 +73,23 @@ static const uint8_t *address_of(EFI_HANDLE handle)
 	return protocol->Mode->CurrentAddress.Addr;
 }
 
-/* Those on PCI come first: a service processor's virtual USB card always has a link. */
-static size_t list_firmware_cards(EFI_HANDLE cards[MAX_CARDS])
+/* Those on PCI come first: a service processor's virtual USB NIC always has a link. */
+static size_t list_firmware_nics(EFI_HANDLE handles[MAX_NICS])
 {
 	EFI_HANDLE *handles;
 	size_t all, count = 0;
 
 	start_firmware_drivers();
 	all = uefi_handles(SNP_GUID, &handles);
-	for (size_t i = 0; i < 2 * all && count < MAX_CARDS; i++) {
+	for (size_t i = 0; i < 2 * all && count < MAX_NICS; i++) {
 		EFI_HANDLE handle = handles[i < all ? i : i - all];
 
-		if (!address_of(handle) || !is_the_card_itself(handle) ||
-		    (card_behind(handle) != NULL) != (i < all))
+		if (!address_of(handle) || !is_the_nic_itself(handle) ||
+		    (nic_behind(handle) != NULL) != (i < all))
 			continue;
 		log_line("card " MAC_FORMAT ": known to the firmware",
 		         MAC_BYTES(address_of(handle)));
-		cards[count++] = handle;
+		handles[count++] = handle;
 	}
 	return count;
 }
@@ -105,50 +105,50 @@ static EFI_STATUS initialise(EFI_SIMPLE_NETWORK *protocol)
 	return status;
 }
 
-static bool has_link(EFI_HANDLE card)
+static bool has_link(EFI_HANDLE device)
 {
-	EFI_SIMPLE_NETWORK *protocol = uefi_protocol(card, SNP_GUID);
+	EFI_SIMPLE_NETWORK *protocol = uefi_protocol(device, SNP_GUID);
 	UINT32 interrupts;
 
 	return protocol->GetStatus(protocol, &interrupts, NULL) == EFI_SUCCESS &&
 	       (!protocol->Mode->MediaPresentSupported || protocol->Mode->MediaPresent);
 }
 
-static EFI_HANDLE card_with_link(const EFI_HANDLE *cards, size_t count)
+static EFI_HANDLE nic_with_link(const EFI_HANDLE *handles, size_t count)
 {
 	uint64_t deadline;
 
 	if (count < 2)
-		return count ? cards[0] : NULL;
+		return count ? handles[0] : NULL;
 	for (size_t i = 0; i < count; i++)
-		initialise(uefi_protocol(cards[i], SNP_GUID));
+		initialise(uefi_protocol(handles[i], SNP_GUID));
 	deadline = clock_ns() + LINK_WAIT;
 	for (bool last_look = false; !last_look;) {
 		last_look = clock_ns() > deadline;
 		for (size_t i = 0; i < count; i++)
-			if ((last_look || card_behind(cards[i])) && has_link(cards[i]))
-				return cards[i];
+			if ((last_look || nic_behind(handles[i])) && has_link(handles[i]))
+				return handles[i];
 	}
-	return cards[0];
+	return handles[0];
 }
 
-/* The card with this address; for NULL, the one that fetched the image, or one with a link. */
-static EFI_HANDLE find_firmware_card(const uint8_t *mac)
+/* The NIC with this address; for NULL, the one that fetched the image, or one with a link. */
+static EFI_HANDLE find_firmware_nic(const uint8_t *mac)
 {
 	const EFI_LOADED_IMAGE *image =
 		uefi_protocol(uefi_image, GUID(EFI_LOADED_IMAGE_PROTOCOL_GUID));
-	EFI_HANDLE cards[MAX_CARDS];
-	size_t count = list_firmware_cards(cards);
-	const struct pci_device *booted_from = card_behind(image->DeviceHandle);
+	EFI_HANDLE handles[MAX_NICS];
+	size_t count = list_firmware_nics(handles);
+	const struct pci_device *booted_from = nic_behind(image->DeviceHandle);
 
 	for (size_t i = 0; i < count; i++)
-		if (mac ? memcmp(address_of(cards[i]), mac, NIC_MAC_SIZE) == 0
-		        : booted_from && card_behind(cards[i]) == booted_from)
-			return cards[i];
-	return mac ? NULL : card_with_link(cards, count);
+		if (mac ? memcmp(address_of(handles[i]), mac, NIC_MAC_SIZE) == 0
+		        : booted_from && nic_behind(handles[i]) == booted_from)
+			return handles[i];
+	return mac ? NULL : nic_with_link(handles, count);
 }
 
-static EFI_SIMPLE_NETWORK *open_firmware_card(EFI_HANDLE handle)
+static EFI_SIMPLE_NETWORK *open_firmware_nic(EFI_HANDLE handle)
 {
 	const UINT32 filters =
 		EFI_SIMPLE_NETWORK_RECEIVE_UNICAST | EFI_SIMPLE_NETWORK_RECEIVE_BROADCAST;
@@ -171,14 +171,15 @@ static EFI_SIMPLE_NETWORK *open_firmware_card(EFI_HANDLE handle)
 	return protocol;
 }
 
-static _Noreturn void fail_without_card(const uint8_t *mac)
+static _Noreturn void fail_without_nic(const uint8_t *mac)
 {
-	const struct pci_device *card = NULL;
+	const struct pci_device *device = NULL;
 
-	while ((card = pci_next_card(card)))
-		log_line("card of type %04x:%04x at PCI %04x:%02x:%02x.%u", card->vendor_id,
-		         card->device_id, card->segment, card->bus, card->slot, card->function);
-	if (!pci_next_card(NULL))
+	while ((device = pci_next_nic(device)))
+		log_line("card of type %04x:%04x at PCI %04x:%02x:%02x.%u", device->vendor_id,
+		         device->device_id, device->segment, device->bus, device->slot,
+		         device->function);
+	if (!pci_next_nic(NULL))
 		fail_to_start("there is no network card. Fit one, or enable it in the firmware's "
 		              "set-up.");
 	if (mac)
@@ -191,17 +192,17 @@ static _Noreturn void fail_without_card(const uint8_t *mac)
 EFI_SIMPLE_NETWORK *uefi_choose_nic(const struct node_settings *settings)
 {
 	const uint8_t *mac = settings->mac.set ? settings->mac.bytes : NULL;
-	bool native_will_do = !settings->firmware_driver && count_cards(true) > 0;
-	const struct pci_device *card;
+	bool native_will_do = !settings->firmware_driver && count_nics(true) > 0;
+	const struct pci_device *device;
 	EFI_HANDLE handle;
 
-	if (native_will_do && (!mac || count_cards(false) == 0))
+	if (native_will_do && (!mac || count_nics(false) == 0))
 		return NULL;
-	handle = find_firmware_card(mac);
-	card = card_behind(handle);
-	if (native_will_do && (!handle || (card && driver_for(card))))
+	handle = find_firmware_nic(mac);
+	device = nic_behind(handle);
+	if (native_will_do && (!handle || (device && driver_for(device))))
 		return NULL;
 	if (!handle)
-		fail_without_card(mac);
-	return open_firmware_card(handle);
+		fail_without_nic(mac);
+	return open_firmware_nic(handle);
 }

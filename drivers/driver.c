@@ -1,4 +1,4 @@
-/* Chooses the card. A node uses one, and leaves the others reset. */
+/* Chooses the NIC. A node uses one, and leaves the others reset. */
 #include "drivers/driver.h"
 
 #include <string.h>
@@ -6,7 +6,7 @@
 #define SPIN_TIME (50 * MILLISECOND)
 #define NAP_TIME  (2 * MILLISECOND)
 
-struct card {
+struct candidate {
 	const struct nic_driver *driver;
 	struct nic *nic;
 };
@@ -21,12 +21,12 @@ const struct nic_driver *driver_for(const struct pci_device *device)
 	return NULL;
 }
 
-static uint32_t open_cards(struct card cards[MAX_CARDS])
+static uint32_t open_nics(struct candidate candidates[MAX_NICS])
 {
 	const struct pci_device *device = NULL;
 	uint32_t count = 0;
 
-	while (count < MAX_CARDS && (device = pci_next_card(device))) {
+	while (count < MAX_NICS && (device = pci_next_nic(device))) {
 		const struct nic_driver *driver = driver_for(device);
 		struct nic *nic = driver ? driver->open(device) : NULL;
 
@@ -39,7 +39,7 @@ static uint32_t open_cards(struct card cards[MAX_CARDS])
 			continue;
 		log_line("card " MAC_FORMAT ": %s at PCI %04x:%02x:%02x.%u", MAC_BYTES(nic->mac),
 		         nic->driver, device->segment, device->bus, device->slot, device->function);
-		cards[count++] = (struct card){ driver, nic };
+		candidates[count++] = (struct candidate){ driver, nic };
 	}
 	return count;
 }
@@ -51,16 +51,16 @@ void fail_for_address(const uint8_t *mac)
 	              MAC_BYTES(mac));
 }
 
-static const struct card *card_with_address(const struct card *cards, uint32_t count,
-                                            const uint8_t *mac)
+static const struct candidate *nic_with_address(const struct candidate *candidates, uint32_t count,
+                                                const uint8_t *mac)
 {
 	for (uint32_t i = 0; i < count; i++)
-		if (memcmp(cards[i].nic->mac, mac, NIC_MAC_SIZE) == 0)
-			return &cards[i];
+		if (memcmp(candidates[i].nic->mac, mac, NIC_MAC_SIZE) == 0)
+			return &candidates[i];
 	fail_for_address(mac);
 }
 
-static const struct card *card_with_link(const struct card *cards, uint32_t count)
+static const struct candidate *nic_with_link(const struct candidate *candidates, uint32_t count)
 {
 	uint64_t deadline = clock_ns() + LINK_WAIT;
 
@@ -68,20 +68,20 @@ static const struct card *card_with_link(const struct card *cards, uint32_t coun
 		fail_to_start("no network card answers. Try \"driver = firmware\" in tmem.conf.");
 	while (count > 1 && clock_ns() < deadline)
 		for (uint32_t i = 0; i < count; i++)
-			if (cards[i].nic->ops->link_up(cards[i].nic))
-				return &cards[i];
-	return &cards[0];
+			if (candidates[i].nic->ops->link_up(candidates[i].nic))
+				return &candidates[i];
+	return &candidates[0];
 }
 
-struct nic *driver_start_card(const uint8_t *mac, uint32_t mtu)
+struct nic *driver_start_nic(const uint8_t *mac, uint32_t mtu)
 {
-	struct card cards[MAX_CARDS];
-	uint32_t count = open_cards(cards);
-	const struct card *card =
-		mac ? card_with_address(cards, count, mac) : card_with_link(cards, count);
+	struct candidate candidates[MAX_NICS];
+	uint32_t count = open_nics(candidates);
+	const struct candidate *candidate =
+		mac ? nic_with_address(candidates, count, mac) : nic_with_link(candidates, count);
 
-	card->driver->start(card->nic, mtu);
-	return card->nic;
+	candidate->driver->start(candidate->nic, mtu);
+	return candidate->nic;
 }
 
 bool polled_queue_must_spin(struct polled_queue *queue)

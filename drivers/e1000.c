@@ -41,7 +41,7 @@
 
 #define MAX_MTU    9000U
 #define DRAIN_TIME (10 * MILLISECOND)
-#define RESET_TIME (20 * MILLISECOND) /* the card rereads its EEPROM */
+#define RESET_TIME (20 * MILLISECOND) /* the NIC rereads its EEPROM */
 
 /* Hypervisors offer the 8254x. The real chips have errata that are left to the firmware. */
 static bool drives(const struct pci_device *device)
@@ -52,33 +52,33 @@ static bool drives(const struct pci_device *device)
 	       (device->device_id == ID_82574L || (old && cpu_has(FEATURE_HYPERVISOR)));
 }
 
-static void change(const struct e1000 *card, uint32_t offset, uint32_t clear, uint32_t set)
+static void change(const struct e1000 *adapter, uint32_t offset, uint32_t clear, uint32_t set)
 {
-	e1000_write(card, offset, (e1000_read(card, offset) & ~clear) | set);
+	e1000_write(adapter, offset, (e1000_read(adapter, offset) & ~clear) | set);
 }
 
-bool e1000_reset(const struct e1000 *card)
+bool e1000_reset(const struct e1000 *adapter)
 {
-	e1000_write(card, IMC, UINT32_MAX);
-	e1000_write(card, RCTL, 0);
-	e1000_write(card, TCTL, TCTL_PSP);
-	e1000_read(card, STATUS); /* pushes the writes out */
+	e1000_write(adapter, IMC, UINT32_MAX);
+	e1000_write(adapter, RCTL, 0);
+	e1000_write(adapter, TCTL, TCTL_PSP);
+	e1000_read(adapter, STATUS); /* pushes the writes out */
 	delay_ns(DRAIN_TIME);
-	change(card, CTRL, 0, CTRL_RST);
+	change(adapter, CTRL, 0, CTRL_RST);
 	delay_ns(RESET_TIME);
-	e1000_write(card, IMC, UINT32_MAX);
-	e1000_read(card, ICR);
-	return !(e1000_read(card, CTRL) & CTRL_RST);
+	e1000_write(adapter, IMC, UINT32_MAX);
+	e1000_read(adapter, ICR);
+	return !(e1000_read(adapter, CTRL) & CTRL_RST);
 }
 
-static uint32_t ask_phy(const struct e1000 *card, uint32_t request)
+static uint32_t ask_phy(const struct e1000 *adapter, uint32_t request)
 {
-	e1000_write(card, MDIC, request);
+	e1000_write(adapter, MDIC, request);
 	for (uint32_t i = 0; i < 200; i++) {
 		uint32_t answer;
 
 		delay_ns(50 * MICROSECOND);
-		answer = e1000_read(card, MDIC);
+		answer = e1000_read(adapter, MDIC);
 		if (answer & MDIC_READY)
 			return answer;
 	}
@@ -86,44 +86,44 @@ static uint32_t ask_phy(const struct e1000 *card, uint32_t request)
 }
 
 /* A link that is up stays up: negotiating afresh would cost seconds. */
-static void raise_link(const struct e1000 *card)
+static void raise_link(const struct e1000 *adapter)
 {
 	uint32_t control;
 
-	change(card, CTRL,
+	change(adapter, CTRL,
 	       CTRL_LRST | CTRL_ILOS | CTRL_FRCSPD | CTRL_FRCDPLX | CTRL_VME | CTRL_PHY_RST,
 	       CTRL_SLU);
-	control = ask_phy(card, MDIC_READ | MDIC_PHY_CONTROL);
+	control = ask_phy(adapter, MDIC_READ | MDIC_PHY_CONTROL);
 	if (!(control & MDIC_ERROR) && (control & PHY_POWER_DOWN))
-		ask_phy(card, MDIC_WRITE | MDIC_PHY_CONTROL | PHY_RENEGOTIATE |
-		                      (control & UINT16_MAX & ~PHY_POWER_DOWN));
+		ask_phy(adapter, MDIC_WRITE | MDIC_PHY_CONTROL | PHY_RENEGOTIATE |
+		                         (control & UINT16_MAX & ~PHY_POWER_DOWN));
 }
 
-static struct nic *open_card(const struct pci_device *device)
+static struct nic *open_adapter(const struct pci_device *device)
 {
-	struct e1000 *card = memory_claim(sizeof(*card), _Alignof(struct e1000));
+	struct e1000 *adapter = memory_claim(sizeof(*adapter), _Alignof(struct e1000));
 	uint32_t address[2];
 
 	pci_enable(device);
-	card->pci = device;
-	card->express = device->device_id == ID_82574L;
-	card->registers = pci_map(device, 0, 0, E1000_REGISTERS_END);
-	if (!card->registers || !e1000_reset(card) || !(e1000_read(card, RAH) & RAH_AV)) {
+	adapter->pci = device;
+	adapter->express = device->device_id == ID_82574L;
+	adapter->registers = pci_map(device, 0, 0, E1000_REGISTERS_END);
+	if (!adapter->registers || !e1000_reset(adapter) || !(e1000_read(adapter, RAH) & RAH_AV)) {
 		log_line("the Intel card on PCI bus %u does not answer, or has no address",
 		         device->bus);
 		return NULL;
 	}
-	raise_link(card);
-	address[0] = e1000_read(card, RAL);
-	address[1] = e1000_read(card, RAH);
-	memcpy(card->nic.mac, address, NIC_MAC_SIZE);
-	card->nic.ops = &e1000_ops;
-	card->nic.driver = card->express ? "e1000e" : "e1000";
-	return &card->nic;
+	raise_link(adapter);
+	address[0] = e1000_read(adapter, RAL);
+	address[1] = e1000_read(adapter, RAH);
+	memcpy(adapter->nic.mac, address, NIC_MAC_SIZE);
+	adapter->nic.ops = &e1000_ops;
+	adapter->nic.driver = adapter->express ? "e1000e" : "e1000";
+	return &adapter->nic;
 }
 
 /* The registers of either ring lie at the same distances from its first. */
-static void place_ring(const struct e1000 *card, uint32_t first, const volatile void *ring,
+static void place_ring(const struct e1000 *adapter, uint32_t first, const volatile void *ring,
                        uint32_t position)
 {
 	enum {
@@ -134,66 +134,66 @@ static void place_ring(const struct e1000 *card, uint32_t first, const volatile 
 		DESCRIPTOR_SIZE = 16
 	};
 
-	e1000_write(card, first, (uint32_t)(uintptr_t)ring);
-	e1000_write(card, first + HIGH, (uint32_t)((uintptr_t)ring >> 32));
-	e1000_write(card, first + LENGTH, E1000_RING * DESCRIPTOR_SIZE);
-	e1000_write(card, first + HEAD, position % E1000_RING);
-	e1000_write(card, first + TAIL, position % E1000_RING);
+	e1000_write(adapter, first, (uint32_t)(uintptr_t)ring);
+	e1000_write(adapter, first + HIGH, (uint32_t)((uintptr_t)ring >> 32));
+	e1000_write(adapter, first + LENGTH, E1000_RING * DESCRIPTOR_SIZE);
+	e1000_write(adapter, first + HEAD, position % E1000_RING);
+	e1000_write(adapter, first + TAIL, position % E1000_RING);
 }
 
 /* Mostly bits without names, which Intel's own drivers set against errata. */
-static void prepare_82574(const struct e1000 *card)
+static void prepare_82574(const struct e1000 *adapter)
 {
-	change(card, GCR, 0, 1U << 22);
-	change(card, GCR2, 0, 1U << 0);
-	change(card, CTRL, 1U << 29, 0);
-	change(card, CTRL_EXT, 1U << 23, 1U << 22 | CTRL_EXT_DRV_LOAD);
-	change(card, TARC, 0xfU << 27, 1U << 26);
-	e1000_write(card, RFCTL, 0); /* the same receive descriptors as the older cards */
+	change(adapter, GCR, 0, 1U << 22);
+	change(adapter, GCR2, 0, 1U << 0);
+	change(adapter, CTRL, 1U << 29, 0);
+	change(adapter, CTRL_EXT, 1U << 23, 1U << 22 | CTRL_EXT_DRV_LOAD);
+	change(adapter, TARC, 0xfU << 27, 1U << 26);
+	e1000_write(adapter, RFCTL, 0); /* the same receive descriptors as the older NICs */
 }
 
-void e1000_run(struct e1000 *card)
+void e1000_run(struct e1000 *adapter)
 {
-	pci_enable_dma(card->pci);
-	raise_link(card);
-	if (card->express)
-		prepare_82574(card);
+	pci_enable_dma(adapter->pci);
+	raise_link(adapter);
+	if (adapter->express)
+		prepare_82574(adapter);
 	for (uint32_t i = 0; i < MTA_ENTRIES; i++)
-		e1000_write(card, MTA + 4 * i, 0);
+		e1000_write(adapter, MTA + 4 * i, 0);
 
-	place_ring(card, TDBAL, card->transmit_ring, card->queued);
-	e1000_write(card, TXDCTL, TXDCTL_EACH | (card->express ? TXDCTL_82574 : 0));
-	e1000_write(card, TIPG, TIPG_COPPER);
-	change(card, TCTL, TCTL_SETTINGS, TCTL_EN | TCTL_PSP | TCTL_COLLISIONS);
+	place_ring(adapter, TDBAL, adapter->transmit_ring, adapter->queued);
+	e1000_write(adapter, TXDCTL, TXDCTL_EACH | (adapter->express ? TXDCTL_82574 : 0));
+	e1000_write(adapter, TIPG, TIPG_COPPER);
+	change(adapter, TCTL, TCTL_SETTINGS, TCTL_EN | TCTL_PSP | TCTL_COLLISIONS);
 
-	place_ring(card, RDBAL, card->receive_ring, card->received);
-	e1000_write(card, RXCSUM, RXCSUM_TUOFL);
-	e1000_write(card, RCTL,
-	            RCTL_EN | RCTL_BAM | RCTL_SECRC | (card->nic.mtu > 1500 ? RCTL_LPE : 0));
-	e1000_write(card, RDT, card->refilled % E1000_RING);
+	place_ring(adapter, RDBAL, adapter->receive_ring, adapter->received);
+	e1000_write(adapter, RXCSUM, RXCSUM_TUOFL);
+	e1000_write(adapter, RCTL,
+	            RCTL_EN | RCTL_BAM | RCTL_SECRC | (adapter->nic.mtu > 1500 ? RCTL_LPE : 0));
+	e1000_write(adapter, RDT, adapter->refilled % E1000_RING);
 
-	card->queued_kicked = card->queued;
-	card->refills_kicked = card->refilled;
-	card->context_tcp_offset = 0;
-	card->armed = false;
+	adapter->queued_kicked = adapter->queued;
+	adapter->refills_kicked = adapter->refilled;
+	adapter->context_tcp_offset = 0;
+	adapter->armed = false;
 }
 
 static void start(struct nic *nic, uint32_t mtu)
 {
-	struct e1000 *card = e1000_of(nic);
+	struct e1000 *adapter = e1000_of(nic);
 	/* The 82574 can hang when it segments for a slower link. */
-	bool slow = (e1000_read(card, STATUS) & (STATUS_LU | STATUS_GIGABIT)) == STATUS_LU;
+	bool slow = (e1000_read(adapter, STATUS) & (STATUS_LU | STATUS_GIGABIT)) == STATUS_LU;
 
 	nic->mtu = MIN(mtu, MAX_MTU);
 	nic->offloads = NIC_TX_CHECKSUM | NIC_RX_CHECKSUM | (slow ? 0U : NIC_TX_SEGMENTATION);
 	nic->queue_count = 1;
 	nic->receive_buffers = E1000_RING - 1; /* a full ring would look like an empty one */
 	nic->receive_buffer_size = E1000_BUFFER_SIZE;
-	card->buffers = memory_claim(nic->receive_buffers * E1000_BUFFER_SIZE, CACHE_LINE);
+	adapter->buffers = memory_claim(nic->receive_buffers * E1000_BUFFER_SIZE, CACHE_LINE);
 	for (uint32_t i = 0; i < nic->receive_buffers; i++)
-		nic->ops->release(nic, 0, card->buffers + i * E1000_BUFFER_SIZE);
-	card->interrupts = card->express && pci_route_msi(card->pci);
-	e1000_run(card);
+		nic->ops->release(nic, 0, adapter->buffers + i * E1000_BUFFER_SIZE);
+	adapter->interrupts = adapter->express && pci_route_msi(adapter->pci);
+	e1000_run(adapter);
 }
 
-const struct nic_driver e1000_driver = { drives, open_card, start };
+const struct nic_driver e1000_driver = { drives, open_adapter, start };

@@ -1,5 +1,5 @@
 /*
- * What the set-up of Intel's gigabit cards (e1000.c) and their path of frames (e1000_frames.c)
+ * What the set-up of Intel's gigabit NICs (e1000.c) and their path of frames (e1000_frames.c)
  * share. Registers and their bits have the names in Intel's manuals for the 8254x and the 82574.
  */
 #ifndef DRIVERS_E1000_H
@@ -80,34 +80,34 @@ struct e1000 {
 
 	struct e1000_sending sending[E1000_RING];
 	uint32_t reaped, queued, queued_kicked;
-	uint16_t context_tcp_offset; /* of the checksum context that the card has, or 0 */
+	uint16_t context_tcp_offset; /* of the checksum context that the NIC has, or 0 */
 	uint64_t stall_deadline_ns;  /* for the oldest frame, or 0 */
 };
 
 extern const struct nic_ops e1000_ops;
 
-/* Returns false if the card does not answer. */
-bool e1000_reset(const struct e1000 *card);
-/* After a reset: sets the card going from where its rings now stand. */
-void e1000_run(struct e1000 *card);
+/* Returns false if the NIC does not answer. */
+bool e1000_reset(const struct e1000 *adapter);
+/* After a reset: sets the NIC going from where its rings now stand. */
+void e1000_run(struct e1000 *adapter);
 
 static inline struct e1000 *e1000_of(struct nic *nic)
 {
 	return (struct e1000 *)((char *)nic - offsetof(struct e1000, nic));
 }
 
-static inline uint32_t e1000_read(const struct e1000 *card, uint32_t offset)
+static inline uint32_t e1000_read(const struct e1000 *adapter, uint32_t offset)
 {
-	uint32_t value = card->registers[offset / 4];
+	uint32_t value = adapter->registers[offset / 4];
 
 	dma_barrier();
 	return value;
 }
 
-static inline void e1000_write(const struct e1000 *card, uint32_t offset, uint32_t value)
+static inline void e1000_write(const struct e1000 *adapter, uint32_t offset, uint32_t value)
 {
 	dma_barrier();
-	card->registers[offset / 4] = value;
+	adapter->registers[offset / 4] = value;
 }
 
 #endif

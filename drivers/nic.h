@@ -1,5 +1,5 @@
 /*
- * A network card, as the network code sees it. Queue n is used by CPU n alone, and interrupts it.
+ * A NIC, as the network code sees it. Queue n is used by CPU n alone, and interrupts it.
  *
  * Received buffers belong to the driver, and are lent from receive() until release(). Transmitted
  * pieces belong to the caller, and are lent from transmit() until reap() returns their cookie;

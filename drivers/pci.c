@@ -159,7 +159,7 @@ void pci_scan(void)
 		scan_segment(&acpi.pci_segments[i]);
 }
 
-const struct pci_device *pci_next_card(const struct pci_device *previous)
+const struct pci_device *pci_next_nic(const struct pci_device *previous)
 {
 	for (const struct pci_device *device = previous ? previous + 1 : devices;
 	     device < devices + device_count; device++)
@@ -216,7 +216,7 @@ static void power_up(const struct pci_device *device)
 		write32(device, BARS + 4 * i, bars[i]);
 }
 
-/* Power saving on the link adds latency, and hangs some cards. */
+/* Power saving on the link adds latency, and hangs some NICs. */
 static void keep_link_awake(const struct pci_device *device)
 {
 	enum {

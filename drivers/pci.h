@@ -19,11 +19,11 @@ struct pci_device {
 /* Finds the devices and changes nothing, so it may run beside the firmware. */
 void pci_scan(void);
 
-/* The network card after `previous`, from NULL to NULL. */
-const struct pci_device *pci_next_card(const struct pci_device *previous);
+/* The NIC after `previous`, from NULL to NULL. */
+const struct pci_device *pci_next_nic(const struct pci_device *previous);
 
 /*
- * Once the firmware has gone: stops DMA by the cards and the disk and USB controllers that it may
+ * Once the firmware has gone: stops DMA by the NICs and the disk and USB controllers that it may
  * have left running, as their buffers will now hold pages.
  */
 void pci_take_over(void);

@@ -31,21 +31,21 @@ struct snp {
 	uint64_t send_deadline_ns;
 };
 
-static struct snp *card_of(struct nic *nic, uint32_t queue)
+static struct snp *adapter_of(struct nic *nic, uint32_t queue)
 {
 	assert(queue == 0);
 	return (struct snp *)nic;
 }
 
-static void send_frames(struct snp *card)
+static void send_frames(struct snp *adapter)
 {
-	EFI_SIMPLE_NETWORK *protocol = card->protocol;
+	EFI_SIMPLE_NETWORK *protocol = adapter->protocol;
 
-	while (card->sent != card->queued) {
-		const struct slot *slot = &card->outgoing[card->sent % SLOTS];
+	while (adapter->sent != adapter->queued) {
+		const struct slot *slot = &adapter->outgoing[adapter->sent % SLOTS];
 		void *recycled = NULL;
 
-		if (!card->in_flight) {
+		if (!adapter->in_flight) {
 			EFI_STATUS status = protocol->Transmit(protocol, 0, slot->size, slot->data,
 			                                       NULL, NULL, NULL);
 
@@ -53,50 +53,51 @@ static void send_frames(struct snp *card)
 				protocol->GetStatus(protocol, NULL, &recycled);
 				return;
 			}
-			card->in_flight = true;
+			adapter->in_flight = true;
 			/* After any other failure the frame is lost, as it may be on a wire. */
-			card->send_deadline_ns = EFI_ERROR(status) ? 0 : clock_ns() + SEND_TIMEOUT;
+			adapter->send_deadline_ns =
+				EFI_ERROR(status) ? 0 : clock_ns() + SEND_TIMEOUT;
 		}
 		protocol->GetStatus(protocol, NULL, &recycled);
-		if (!recycled && clock_ns() < card->send_deadline_ns)
+		if (!recycled && clock_ns() < adapter->send_deadline_ns)
 			return;
-		card->in_flight = false;
-		card->sent++;
+		adapter->in_flight = false;
+		adapter->sent++;
 	}
 }
 
-static void fetch_frames(struct snp *card)
+static void fetch_frames(struct snp *adapter)
 {
-	while (card->arrived != card->emptied) {
-		struct slot *slot = &card->incoming[card->arrived % SLOTS];
-		UINTN size = card->nic.receive_buffer_size;
+	while (adapter->arrived != adapter->emptied) {
+		struct slot *slot = &adapter->incoming[adapter->arrived % SLOTS];
+		UINTN size = adapter->nic.receive_buffer_size;
 
-		if (card->protocol->Receive(card->protocol, NULL, &size, slot->data, NULL, NULL,
-		                            NULL) != EFI_SUCCESS)
+		if (adapter->protocol->Receive(adapter->protocol, NULL, &size, slot->data, NULL,
+		                               NULL, NULL) != EFI_SUCCESS)
 			return;
-		slot->size = (uint32_t)MIN(size, card->nic.receive_buffer_size);
-		card->arrived++;
+		slot->size = (uint32_t)MIN(size, adapter->nic.receive_buffer_size);
+		adapter->arrived++;
 	}
 }
 
-static void visit_firmware(struct snp *card)
+static void visit_firmware(struct snp *adapter)
 {
 	firmware_enter();
-	send_frames(card);
-	fetch_frames(card);
+	send_frames(adapter);
+	fetch_frames(adapter);
 	firmware_leave();
 }
 
 static bool receive(struct nic *nic, uint32_t queue, struct nic_received *frame)
 {
-	struct snp *card = card_of(nic, queue);
+	struct snp *adapter = adapter_of(nic, queue);
 	const struct slot *slot;
 
-	if (card->delivered == card->arrived)
-		visit_firmware(card);
-	if (card->delivered == card->arrived)
+	if (adapter->delivered == adapter->arrived)
+		visit_firmware(adapter);
+	if (adapter->delivered == adapter->arrived)
 		return false;
-	slot = &card->incoming[card->delivered++ % SLOTS];
+	slot = &adapter->incoming[adapter->delivered++ % SLOTS];
 	frame->pieces[0] = (struct nic_piece){ slot->data, slot->size };
 	frame->piece_count = 1;
 	frame->checksum_good = false;
@@ -105,17 +106,17 @@ static bool receive(struct nic *nic, uint32_t queue, struct nic_received *frame)
 
 static void release(struct nic *nic, uint32_t queue, void *data)
 {
-	struct snp *card = card_of(nic, queue);
+	struct snp *adapter = adapter_of(nic, queue);
 
-	card->incoming[card->emptied++ % SLOTS].data = data;
+	adapter->incoming[adapter->emptied++ % SLOTS].data = data;
 }
 
 static bool transmit(struct nic *nic, uint32_t queue, const struct nic_transmission *frame)
 {
-	struct snp *card = card_of(nic, queue);
-	struct slot *slot = &card->outgoing[card->queued % SLOTS];
+	struct snp *adapter = adapter_of(nic, queue);
+	struct slot *slot = &adapter->outgoing[adapter->queued % SLOTS];
 
-	if (card->queued - card->reaped == SLOTS)
+	if (adapter->queued - adapter->reaped == SLOTS)
 		return false;
 	memset(slot->data, 0, MIN_FRAME_SIZE);
 	slot->size = 0;
@@ -126,23 +127,25 @@ static bool transmit(struct nic *nic, uint32_t queue, const struct nic_transmiss
 	}
 	slot->size = MAX(slot->size, MIN_FRAME_SIZE);
 	slot->cookie = frame->cookie;
-	card->queued++;
+	adapter->queued++;
 	return true;
 }
 
 static void *reap(struct nic *nic, uint32_t queue)
 {
-	struct snp *card = card_of(nic, queue);
+	struct snp *adapter = adapter_of(nic, queue);
 
-	return card->reaped == card->sent ? NULL : card->outgoing[card->reaped++ % SLOTS].cookie;
+	return adapter->reaped == adapter->sent
+	               ? NULL
+	               : adapter->outgoing[adapter->reaped++ % SLOTS].cookie;
 }
 
 static void kick(struct nic *nic, uint32_t queue)
 {
-	struct snp *card = card_of(nic, queue);
+	struct snp *adapter = adapter_of(nic, queue);
 
-	if (card->sent != card->queued)
-		visit_firmware(card);
+	if (adapter->sent != adapter->queued)
+		visit_firmware(adapter);
 }
 
 static bool arm(struct nic *nic, uint32_t queue, bool on)
@@ -154,7 +157,7 @@ static bool arm(struct nic *nic, uint32_t queue, bool on)
 
 static bool link_up(struct nic *nic)
 {
-	EFI_SIMPLE_NETWORK *protocol = card_of(nic, 0)->protocol;
+	EFI_SIMPLE_NETWORK *protocol = adapter_of(nic, 0)->protocol;
 	UINT32 interrupts;
 	bool up;
 
@@ -168,8 +171,8 @@ static bool link_up(struct nic *nic)
 struct nic *snp_start(EFI_SIMPLE_NETWORK *protocol, uint32_t mtu)
 {
 	static const struct nic_ops ops = { receive, release, transmit, reap, kick, arm, link_up };
-	struct snp *card = memory_claim(sizeof(*card), CACHE_LINE);
-	struct nic *nic = &card->nic;
+	struct snp *adapter = memory_claim(sizeof(*adapter), CACHE_LINE);
+	struct nic *nic = &adapter->nic;
 	uint32_t largest;
 
 	firmware_enter();
@@ -177,7 +180,7 @@ struct nic *snp_start(EFI_SIMPLE_NETWORK *protocol, uint32_t mtu)
 	largest = protocol->Mode->MaxPacketSize;
 	firmware_leave();
 
-	card->protocol = protocol;
+	adapter->protocol = protocol;
 	nic->ops = &ops;
 	nic->driver = "firmware";
 	/* Some drivers count the Ethernet header into their limit. */
@@ -187,7 +190,7 @@ struct nic *snp_start(EFI_SIMPLE_NETWORK *protocol, uint32_t mtu)
 	nic->receive_buffer_size = ALIGN_UP(largest + 2 * ETHERNET_OVERHEAD, 2048);
 	for (uint32_t i = 0; i < SLOTS; i++) {
 		release(nic, 0, memory_claim(nic->receive_buffer_size, CACHE_LINE));
-		card->outgoing[i].data = memory_claim(nic->receive_buffer_size, CACHE_LINE);
+		adapter->outgoing[i].data = memory_claim(nic->receive_buffer_size, CACHE_LINE);
 	}
 	return nic;
 }

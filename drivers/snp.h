@@ -1,4 +1,4 @@
-/* Any card, through the firmware's own driver: the UEFI Simple Network Protocol. The slow path. */
+/* Any NIC, through the firmware's own driver: the UEFI Simple Network Protocol. The slow path. */
 #ifndef DRIVERS_SNP_H
 #define DRIVERS_SNP_H
 

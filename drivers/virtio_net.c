@@ -22,82 +22,83 @@ static bool drives(const struct pci_device *device)
 	       virtio_is_modern(device);
 }
 
-static bool has(const struct virtio_net *card, uint64_t features)
+static bool has(const struct virtio_net *adapter, uint64_t features)
 {
-	return (card->device.features & features) == features;
+	return (adapter->device.features & features) == features;
 }
 
-static volatile struct virtio_net_config *config_of(const struct virtio_net *card)
+static volatile struct virtio_net_config *config_of(const struct virtio_net *adapter)
 {
-	return card->device.config;
+	return adapter->device.config;
 }
 
-static struct nic *open_card(const struct pci_device *device)
+static struct nic *open_adapter(const struct pci_device *device)
 {
-	struct virtio_net *card = memory_claim(sizeof(*card), CACHE_LINE);
+	struct virtio_net *adapter = memory_claim(sizeof(*adapter), CACHE_LINE);
 
-	if (!virtio_open(&card->device, device)) {
+	if (!virtio_open(&adapter->device, device)) {
 		log_line("the virtio-net card on PCI bus %u does not answer", device->bus);
 		return NULL;
 	}
-	card->nic.ops = &virtio_net_ops;
-	card->nic.driver = "virtio-net";
-	if (has(card, NET_MAC)) {
+	adapter->nic.ops = &virtio_net_ops;
+	adapter->nic.driver = "virtio-net";
+	if (has(adapter, NET_MAC)) {
 		for (uint32_t i = 0; i < NIC_MAC_SIZE; i++)
-			card->nic.mac[i] = config_of(card)->mac[i];
+			adapter->nic.mac[i] = config_of(adapter)->mac[i];
 	} else {
-		random_bytes(card->nic.mac, NIC_MAC_SIZE);
-		card->nic.mac[0] = 0x02; /* locally administered */
+		random_bytes(adapter->nic.mac, NIC_MAC_SIZE);
+		adapter->nic.mac[0] = 0x02; /* locally administered */
 	}
-	return &card->nic;
+	return &adapter->nic;
 }
 
-static uint64_t wanted_features(const struct virtio_net *card)
+static uint64_t wanted_features(const struct virtio_net *adapter)
 {
 	uint64_t wanted = NET_TX_CHECKSUM | NET_RX_CHECKSUM | NET_MTU | NET_MAC | NET_STATUS |
 	                  NET_MERGEABLE_BUFFERS;
 
-	if (has(card, NET_TX_CHECKSUM))
+	if (has(adapter, NET_TX_CHECKSUM))
 		wanted |= NET_TX_SEGMENTATION;
 	/* Without merging, every buffer would have to hold 64 KiB. */
-	if (has(card, NET_RX_CHECKSUM | NET_MERGEABLE_BUFFERS))
+	if (has(adapter, NET_RX_CHECKSUM | NET_MERGEABLE_BUFFERS))
 		wanted |= NET_RX_COALESCING;
-	if (has(card, NET_CONTROL_QUEUE | NET_MULTI_QUEUE) && cpu_count() > 1)
+	if (has(adapter, NET_CONTROL_QUEUE | NET_MULTI_QUEUE) && cpu_count() > 1)
 		wanted |= NET_CONTROL_QUEUE | NET_MULTI_QUEUE;
 	return wanted;
 }
 
-static void describe(struct virtio_net *card, uint32_t mtu)
+static void describe(struct virtio_net *adapter, uint32_t mtu)
 {
-	struct nic *nic = &card->nic;
-	uint32_t device_mtu = has(card, NET_MTU) ? config_of(card)->mtu : mtu;
+	struct nic *nic = &adapter->nic;
+	uint32_t device_mtu = has(adapter, NET_MTU) ? config_of(adapter)->mtu : mtu;
 	uint32_t whole_frame = (uint32_t)sizeof(struct virtio_net_header) + ETHERNET_OVERHEAD +
 	                       MAX(device_mtu, 1500);
 
 	nic->mtu = MIN(mtu, device_mtu);
-	nic->offloads = (has(card, NET_TX_CHECKSUM) ? NIC_TX_CHECKSUM : 0U) |
-	                (has(card, NET_TX_SEGMENTATION) ? NIC_TX_SEGMENTATION : 0U) |
-	                (has(card, NET_RX_CHECKSUM) ? NIC_RX_CHECKSUM : 0U) |
-	                (has(card, NET_RX_COALESCING) ? NIC_RX_COALESCING : 0U);
+	nic->offloads = (has(adapter, NET_TX_CHECKSUM) ? NIC_TX_CHECKSUM : 0U) |
+	                (has(adapter, NET_TX_SEGMENTATION) ? NIC_TX_SEGMENTATION : 0U) |
+	                (has(adapter, NET_RX_CHECKSUM) ? NIC_RX_CHECKSUM : 0U) |
+	                (has(adapter, NET_RX_COALESCING) ? NIC_RX_COALESCING : 0U);
 	nic->queue_count =
-		has(card, NET_MULTI_QUEUE) ? MIN(config_of(card)->max_pairs, cpu_count()) : 1;
-	nic->receive_buffer_size = has(card, NET_MERGEABLE_BUFFERS)
+		has(adapter, NET_MULTI_QUEUE) ? MIN(config_of(adapter)->max_pairs, cpu_count()) : 1;
+	nic->receive_buffer_size = has(adapter, NET_MERGEABLE_BUFFERS)
 	                                   ? MERGEABLE_BUFFER_SIZE
 	                                   : ALIGN_UP(whole_frame, CACHE_LINE);
 }
 
-static bool add_pair(struct virtio_net *card, uint32_t cpu, uint16_t vector)
+static bool add_pair(struct virtio_net *adapter, uint32_t cpu, uint16_t vector)
 {
 	struct virtio_net_pair *pair = memory_claim_near(cpu, sizeof(*pair), CACHE_LINE);
-	size_t buffer_size = card->nic.receive_buffer_size;
+	size_t buffer_size = adapter->nic.receive_buffer_size;
 
-	card->pairs[cpu] = pair;
-	if (!virtio_add_queue(&card->device, &pair->receive, 2 * cpu, RECEIVE_RING, cpu, vector) ||
-	    !virtio_add_queue(&card->device, &pair->transmit, 2 * cpu + 1, TRANSMIT_RING, cpu,
+	adapter->pairs[cpu] = pair;
+	if (!virtio_add_queue(&adapter->device, &pair->receive, 2 * cpu, RECEIVE_RING, cpu,
+	                      vector) ||
+	    !virtio_add_queue(&adapter->device, &pair->transmit, 2 * cpu + 1, TRANSMIT_RING, cpu,
 	                      VIRTIO_NO_VECTOR))
 		return false;
 
-	card->nic.receive_buffers = pair->receive.size;
+	adapter->nic.receive_buffers = pair->receive.size;
 	pair->buffers = memory_claim_near(cpu, pair->receive.size * buffer_size, CACHE_LINE);
 	for (uint16_t i = 0; i < pair->receive.size; i++) {
 		pair->receive.descriptors[i] = (struct virtqueue_descriptor){
@@ -144,30 +145,30 @@ static bool set_pair_count(struct virtqueue *control, uint32_t count)
 	return request->answer == ANSWER_OK;
 }
 
-static bool bring_up(struct virtio_net *card, uint32_t mtu)
+static bool bring_up(struct virtio_net *adapter, uint32_t mtu)
 {
-	struct nic *nic = &card->nic;
+	struct nic *nic = &adapter->nic;
 	struct virtqueue control = { 0 };
 	uint32_t vectors;
 
-	if (!virtio_agree(&card->device, wanted_features(card)))
+	if (!virtio_agree(&adapter->device, wanted_features(adapter)))
 		return false;
-	describe(card, mtu);
-	/* A CPU that the card cannot wake is better served through one that it can. */
-	vectors = pci_route_msix(card->device.pci, nic->queue_count);
+	describe(adapter, mtu);
+	/* A CPU that the NIC cannot wake is better served through one that it can. */
+	vectors = pci_route_msix(adapter->device.pci, nic->queue_count);
 	nic->queue_count = MAX(vectors, 1);
 	for (uint32_t cpu = 0; cpu < nic->queue_count; cpu++)
-		if (!add_pair(card, cpu, vectors ? (uint16_t)cpu : VIRTIO_NO_VECTOR))
+		if (!add_pair(adapter, cpu, vectors ? (uint16_t)cpu : VIRTIO_NO_VECTOR))
 			return false;
 	if (vectors > 1 &&
-	    !virtio_add_queue(&card->device, &control, 2U * config_of(card)->max_pairs,
+	    !virtio_add_queue(&adapter->device, &control, 2U * config_of(adapter)->max_pairs,
 	                      CONTROL_RING, 0, VIRTIO_NO_VECTOR))
 		return false;
-	virtio_go(&card->device);
+	virtio_go(&adapter->device);
 	if (vectors > 1 && !set_pair_count(&control, vectors))
 		return false;
 	for (uint32_t cpu = 0; cpu < nic->queue_count; cpu++)
-		virtqueue_kick(&card->pairs[cpu]->receive);
+		virtqueue_kick(&adapter->pairs[cpu]->receive);
 	return true;
 }
 
@@ -179,4 +180,4 @@ static void start(struct nic *nic, uint32_t mtu)
 			"tmem.conf.");
 }
 
-const struct nic_driver virtio_net_driver = { drives, open_card, start };
+const struct nic_driver virtio_net_driver = { drives, open_adapter, start };

@@ -1,5 +1,4 @@
-/* Moves frames through virtio-net's queues. Only a kick that the device wants touches a register.
- */
+/* Moves frames through virtio-net's queues. Only a wanted kick touches a register. */
 #include <assert.h>
 
 #include "drivers/virtio_net.h"
@@ -11,7 +10,7 @@
 #define SEGMENT_TCP_IPV4      1U
 #define STATUS_LINK_UP        1U
 
-static struct virtio_net *card_of(struct nic *nic)
+static struct virtio_net *adapter_of(struct nic *nic)
 {
 	return (struct virtio_net *)nic;
 }
@@ -24,7 +23,7 @@ static uint8_t *buffer_of(const struct virtio_net_pair *pair, struct virtqueue_u
 
 static void release(struct nic *nic, uint32_t queue, void *data)
 {
-	struct virtio_net_pair *pair = card_of(nic)->pairs[queue];
+	struct virtio_net_pair *pair = adapter_of(nic)->pairs[queue];
 	size_t number = (size_t)((uint8_t *)data - pair->buffers) / nic->receive_buffer_size;
 
 	assert(number < pair->receive.size);
@@ -33,7 +32,7 @@ static void release(struct nic *nic, uint32_t queue, void *data)
 
 static bool receive(struct nic *nic, uint32_t queue, struct nic_received *frame)
 {
-	struct virtio_net_pair *pair = card_of(nic)->pairs[queue];
+	struct virtio_net_pair *pair = adapter_of(nic)->pairs[queue];
 	uint32_t waiting = virtqueue_waiting(&pair->receive), count = 1;
 	struct virtqueue_used_entry first;
 	const struct virtio_net_header *header;
@@ -42,7 +41,7 @@ static bool receive(struct nic *nic, uint32_t queue, struct nic_received *frame)
 		return false;
 	first = virtqueue_peek(&pair->receive);
 	header = (const struct virtio_net_header *)buffer_of(pair, first);
-	if (card_of(nic)->device.features & NET_MERGEABLE_BUFFERS)
+	if (adapter_of(nic)->device.features & NET_MERGEABLE_BUFFERS)
 		count = MAX(header->buffer_count, 1U);
 	if (waiting < count && count <= NIC_MAX_PIECES)
 		return false;
@@ -93,7 +92,7 @@ static void fill(struct virtqueue_descriptor *descriptor, const void *data, uint
 
 static bool transmit(struct nic *nic, uint32_t queue, const struct nic_transmission *frame)
 {
-	struct virtio_net_pair *pair = card_of(nic)->pairs[queue];
+	struct virtio_net_pair *pair = adapter_of(nic)->pairs[queue];
 	struct virtqueue_descriptor *descriptors = pair->transmit.descriptors;
 	uint16_t head = pair->first_free, last = head, count = 1;
 
@@ -118,7 +117,7 @@ static bool transmit(struct nic *nic, uint32_t queue, const struct nic_transmiss
 
 static void *reap(struct nic *nic, uint32_t queue)
 {
-	struct virtio_net_pair *pair = card_of(nic)->pairs[queue];
+	struct virtio_net_pair *pair = adapter_of(nic)->pairs[queue];
 	const struct virtio_net_sending *sent;
 	uint32_t head;
 
@@ -135,7 +134,7 @@ static void *reap(struct nic *nic, uint32_t queue)
 
 static void kick(struct nic *nic, uint32_t queue)
 {
-	struct virtio_net_pair *pair = card_of(nic)->pairs[queue];
+	struct virtio_net_pair *pair = adapter_of(nic)->pairs[queue];
 
 	virtqueue_kick(&pair->transmit);
 	virtqueue_kick(&pair->receive);
@@ -143,7 +142,7 @@ static void kick(struct nic *nic, uint32_t queue)
 
 static bool arm(struct nic *nic, uint32_t queue, bool on)
 {
-	struct virtio_net_pair *pair = card_of(nic)->pairs[queue];
+	struct virtio_net_pair *pair = adapter_of(nic)->pairs[queue];
 
 	if (pair->receive.interrupts)
 		virtqueue_want_interrupt(&pair->receive, on);
@@ -154,7 +153,7 @@ static bool arm(struct nic *nic, uint32_t queue, bool on)
 
 static bool link_up(struct nic *nic)
 {
-	const struct virtio *device = &card_of(nic)->device;
+	const struct virtio *device = &adapter_of(nic)->device;
 	const volatile struct virtio_net_config *config = device->config;
 
 	return !(device->features & NET_STATUS) || (config->status & STATUS_LINK_UP);

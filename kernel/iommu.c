@@ -1,6 +1,6 @@
 /*
  * Some firmware leaves its DMA protection on, for an operating system to take over. The node gives
- * its card plain physical addresses, so it turns translation and interrupt remapping off.
+ * its NIC plain physical addresses, so it turns translation and interrupt remapping off.
  */
 #include "kernel/acpi.h"
 #include "kernel/internal.h"

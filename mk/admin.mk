@@ -1,8 +1,8 @@
 # tmem-admin, and the tests of configuration, TLS and administration.
 
-CONFIG_SOURCES := boot/config.c $(wildcard net/config/*.c)
+CONFIG_SOURCES := $(wildcard net/config/*.c)
 ADMIN_TOOL_SOURCES := $(sort $(wildcard tools/tmem-admin/*.c tools/common/*.c) $(CONFIG_SOURCES) \
-	net/admin/record.c)
+	net/wire/record.c)
 ADMIN_TOOL_LIBS := -lssl -lcrypto -ljansson -lmicrohttpd -lncursesw -ltinfo -lm
 
 ALL += $(BUILD)/tmem-admin

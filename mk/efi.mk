@@ -84,10 +84,10 @@ ALL += $(BUILD)/tmem-node.efi $(BUILD)/tmem-node.img
 
 # The test image: the real start-up, kernel and drivers, with experiments in place of the node.
 PROBE_SOURCES := $(wildcard tests/qemu/probe/*.c)
-$(BUILD)/tests/probe.elf: $(filter-out $(EFI_OBJ)/boot/node%,$(LINKED_OBJECTS)) \
+$(BUILD)/tests/probe.elf: $(filter-out $(EFI_OBJ)/boot/node% $(EFI_OBJ)/boot/status%,$(LINKED_OBJECTS)) \
 	$(call efi_objects,$(PROBE_SOURCES)) boot/image.lds
 	$(efi_link) --wrap=uefi_take_machine
 
-BARE_METAL_SOURCES := $(PROBE_SOURCES) $(filter-out boot/node% boot/config% kernel/loop%, \
+BARE_METAL_SOURCES := $(PROBE_SOURCES) $(filter-out boot/node% boot/status% kernel/loop%, \
 	$(shell find boot kernel drivers -name '*.c'))
 $(call lint_stamps,$(BARE_METAL_SOURCES)): LINT_CFLAGS = $(EFI_LANGUAGE)

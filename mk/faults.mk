@@ -7,7 +7,7 @@ $(BUILD)/tests/faults/load: $(call objects,asan,$(wildcard tests/faults/load/*.c
 	$(call link,asan) $(LIBTMEM_LIBS) -lnbd
 
 $(BUILD)/tests/faults/relay: $(call objects,host,$(wildcard tests/faults/relay/*.c) \
-		net/link/checksum.c)
+		net/base/checksum.c)
 	$(call link,host)
 
 TESTS += tests/faults/quick.sh tests/faults/image.sh

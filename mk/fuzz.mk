@@ -16,7 +16,7 @@ $(FUZZ_OBJ)/%.o: CC = $(FUZZ_CC)
 # The harness is not what is explored. Tracing comparisons is slow, and helps only where the
 # input is not a script.
 $(FUZZ_OBJ)/tests/%.o: FUZZ_FEEDBACK :=
-$(FUZZ_OBJ)/net/config/%.o $(FUZZ_OBJ)/boot/config.o: FUZZ_FEEDBACK += -fsanitize-coverage=trace-cmp
+$(FUZZ_OBJ)/net/config/%.o: FUZZ_FEEDBACK += -fsanitize-coverage=trace-cmp
 $(FUZZ_OBJ)/$(LWIP_DIR)/%.o: EXTRA_CFLAGS += -Wno-tautological-constant-out-of-range-compare
 
 FUZZ_NETWORK_FILES := net/% boot/node.c $(LWIP_DIR)/% tests/fuzz/%
@@ -25,10 +25,10 @@ $(addprefix $(FUZZ_OBJ)/,$(FUZZ_NETWORK_FILES:.c=.o)) $(BUILD)/obj/host/tests/ne
 
 # Each fuzzer takes what it calls. Mbed TLS, which is not instrumented, is the image's own.
 FUZZ_LIBRARY := $(FUZZ_OBJ)/libfuzzed.a
-FUZZ_SOURCES := $(sort $(shell find net tmem -name '*.c') boot/config.c boot/node.c \
+FUZZ_SOURCES := $(sort $(shell find net tmem -name '*.c') boot/node.c boot/status.c \
 	$(LWIP_SOURCES) $(LIBTMEM_SOURCES) $(COMMON_SOURCES) tests/unit/memory_stream.c \
 	$(patsubst %,tools/tmem-admin/%.c, \
-		config copy display files link node peer save snapshot tally ticket) \
+		config copy display files link node peer save progress snapshot ticket) \
 	$(filter-out %_fuzzer.c tests/fuzz/fuzz.c,$(wildcard tests/fuzz/*.c)))
 FUZZ_MBEDTLS := $(FUZZ_OBJ)/libmbedtls.a
 

@@ -1,6 +1,6 @@
 # The kernel client, its DKMS tree, and the tests and the demonstration that boot Linux guests.
 
-MODULE_SOURCES := net/wire.h tools/linux/Kbuild $(wildcard tools/linux/*.[ch])
+MODULE_SOURCES := net/wire/pages.h tools/linux/Kbuild $(wildcard tools/linux/*.[ch])
 MODULE_TEST_SOURCES := $(wildcard tests/linux/module/*)
 
 # $(call kbuild,SERIES,TREE,FOLDER,ARGUMENTS): kbuild writes beside its sources, so it gets a copy.

@@ -6,4 +6,5 @@ LWIP_SOURCES := $(addprefix $(LWIP_DIR)/src/, \
 		tcp_in.c tcp_out.c timeouts.c udp.c) \
 	$(addprefix core/ipv4/,dhcp.c etharp.c icmp.c ip4.c ip4_addr.c) \
 	netif/ethernet.c)
-LWIP_CFLAGS := -isystem $(LWIP_DIR)/src/include -Inet/lwip
+LWIP_CFLAGS := -isystem $(LWIP_DIR)/src/include -Inet/stack/lwip \
+	'-DLWIP_HOOK_FILENAME="net/stack/tcp/lwip_hooks.h"'

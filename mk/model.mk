@@ -7,7 +7,7 @@ $(BUILD)/tests/model/checker_test: $(call objects,scheduled,tests/model/checker_
 $(BUILD)/tests/model/store_test: $(call model_objects,store_test scenario verbs) \
 	$(call objects,host,tests/store/history.c)
 $(BUILD)/tests/model/session_test: $(call model_objects,session_test) \
-	$(call objects,scheduled,$(addprefix net/pages/,sessions.c history.c taken.c))
+	$(call objects,scheduled,$(addprefix net/services/pages/,sessions.c history.c taken.c))
 
 # At fixed addresses, for addr2line, and bound at once, so that the first run is like the rest.
 $(MODEL_TESTS): $(call model_objects,cpus explore rewind trials) \

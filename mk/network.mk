@@ -3,7 +3,7 @@
 
 HOSTED_NODE := $(BUILD)/tests/tmem-node-host
 HOSTED_LIBRARY := $(BUILD)/obj/asan/libnode.a
-HOSTED_SOURCES := $(shell find net tmem -name '*.c') $(wildcard boot/config*.c) boot/node.c \
+HOSTED_SOURCES := $(shell find net tmem -name '*.c') boot/node.c boot/status.c \
 	kernel/loop.c tests/host/kernel.c $(LWIP_SOURCES) $(MBEDTLS_SOURCES)
 
 NETWORK_FILES := net/% boot/node.c $(LWIP_DIR)/% $(MBEDTLS_DIR)/% tests/net/%

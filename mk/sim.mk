@@ -6,15 +6,15 @@ SIMULATION := $(BUILD)/tests/simulation
 FLAGS_simulated := $(FLAGS_asan) -fno-inline-atomics -include tests/sim/spin.h
 $(eval $(call flavour,simulated))
 
-SIMULATED_NODE_SOURCES := boot/node.c kernel/loop.c net/nbd/exports.c net/tls/client_link.c \
-	$(filter-out net/network.c net/status.c net/stock.c net/admin/record.c,\
-		$(wildcard $(addsuffix /*.c,tmem net net/pages net/transfer net/admin)))
+SIMULATED_NODE_SOURCES := boot/node.c kernel/loop.c net/base/counters.c net/services/nbd/exports.c \
+	$(wildcard net/clients/*.c $(patsubst %,net/services/%/*.c,common pages migration admin)) \
+	$(shell find tmem -name '*.c')
 SIMULATED_NODE_WRAPS := store_create heap_new_frame heap_new_record taken_prepare session_claim \
-	standing_change standing_at_login changes_note
+	migration_state_change migration_state_at_login dirty_log_append
 
 # All processes share one context of OpenSSL's.
 SIMULATED_CLIENT_SOURCES := $(sort $(filter-out %/crypto.c,$(LIBTMEM_SOURCES)) $(COMMON_SOURCES) \
-	$(addprefix tools/tmem-admin/,copy.c display.c link.c migrate.c node.c peer.c tally.c))
+	$(addprefix tools/tmem-admin/,copy.c display.c link.c migrate.c node.c peer.c progress.c))
 SIMULATED_CLIENT_WRAPS := malloc calloc free clock_gettime getentropy secure_getenv isatty \
 	sigprocmask getaddrinfo freeaddrinfo socket connect getsockopt setsockopt fcntl close poll \
 	send sendmsg recv tls_client_open tls_client_holds_input key_file_read link_send die
@@ -32,7 +32,7 @@ $(BUILD)/obj/simulated/clients.o: $(call objects,asan,$(SIMULATED_CLIENT_SOURCES
 
 $(SIMULATION): $(addprefix $(BUILD)/obj/simulated/,node.o clients.o) $(call objects,asan,\
 		$(wildcard tests/sim/*.c) tests/store/rig.c tests/unit/memory_stream.c \
-		net/admin/record.c net/tls/hmac.c tools/common/crypto.c $(MBEDTLS_HASH_SOURCES) \
+		net/wire/record.c net/stack/tls/hmac.c tools/common/crypto.c $(MBEDTLS_HASH_SOURCES) \
 		$(filter-out $(SIMULATED_CLIENT_SOURCES),$(wildcard net/config/*.c)))
 	$(call link,asan) -static-libasan -static-libubsan $(LIBTMEM_LIBS) -ljansson
 

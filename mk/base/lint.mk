@@ -1,4 +1,4 @@
-# `make lint` checks every C and shell file; `make lint FILES="net/nbd tests/run.sh"` checks those
+# `make lint` checks every C and shell file; `make lint FILES="net/wire tests/run.sh"` checks those
 # files and folders. Each check leaves a stamp, so only what has changed is checked again.
 #
 # A part says how its files are compiled with variables on their stamps:

@@ -1,4 +1,4 @@
-/* The kinds of setting that name things: ports, addresses, cards, keys and UUIDs. */
+/* The kinds of setting that name things: ports, addresses, NICs, keys and UUIDs. */
 #include <stdio.h>
 #include <string.h>
 

@@ -5,8 +5,10 @@
 #ifndef NET_CONFIG_SETTINGS_H
 #define NET_CONFIG_SETTINGS_H
 
-#include "net/wire.h"
+#include "net/wire/pages.h"
 #include "tmem/store.h"
+
+#define CLIENTS_MAX 1024U
 
 #define SETTINGS_ADMIN_PORT 7734U
 #define SETTINGS_NBD_PORT   10809U
@@ -36,8 +38,8 @@ struct host_address {
 struct node_settings {
 	struct host_address address;
 	uint32_t gateway;        /* 0: none */
-	struct optional_mac mac; /* of the card to use */
-	bool firmware_driver;    /* even if the node has its own for the card */
+	struct optional_mac mac; /* of the NIC to use */
+	bool firmware_driver;    /* even if the node has its own for the NIC */
 	uint32_t mtu;
 	uint16_t page_port;
 	uint16_t admin_port;

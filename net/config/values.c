@@ -8,34 +8,6 @@
 
 static const char size_units[] = "KMGTP";
 
-static bool is_digit(char character)
-{
-	return character >= '0' && character <= '9';
-}
-
-/* Returns what follows the digits, or NULL if there are none or too many. */
-static const char *read_digits(const char *text, uint64_t *number)
-{
-	if (!is_digit(*text))
-		return NULL;
-	for (*number = 0; is_digit(*text); text++)
-		if (__builtin_mul_overflow(*number, 10, number) ||
-		    __builtin_add_overflow(*number, *text - '0', number))
-			return NULL;
-	return text;
-}
-
-bool parse_number(const char *text, uint64_t *number)
-{
-	uint64_t value;
-
-	text = read_digits(text, &value);
-	if (!text || *text)
-		return false;
-	*number = value;
-	return true;
-}
-
 const char *parse_scaled(const char *text, uint64_t scale, uint64_t *number)
 {
 	uint64_t whole = 0;

@@ -8,15 +8,13 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "net/wire.h"
+#include "net/wire/decimal.h"
+#include "net/wire/pages.h"
 
 #define SIZE_TEXT_SIZE 24U
 #define KEY_TEXT_SIZE  (2U * WIRE_KEY_SIZE + 1U)
 #define UUID_TEXT_SIZE 37U
 #define IPV4_TEXT_SIZE 16U
-
-/* Decimal digits alone. */
-bool parse_number(const char *text, uint64_t *number);
 
 /*
  * A decimal number, perhaps with a fraction, times `scale` (at most 2^50) and rounded down.

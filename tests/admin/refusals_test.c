@@ -1,12 +1,13 @@
 /* Requests that tmem-admin never sends, or sends only in a race, put straight to the commands. */
-#include "net/admin/admin.h"
-#include "net/cpu_store.h"
-#include "net/logins.h"
-#include "net/nbd/exports.h"
-#include "net/pages/pages.h"
-#include "net/standing.h"
-#include "net/transfer/format.h"
-#include "net/transfer/transfer.h"
+#include "net/clients/cpu_store.h"
+#include "net/clients/login_throttle.h"
+#include "net/clients/migration_state.h"
+#include "net/services/admin/admin.h"
+#include "net/services/admin/call.h"
+#include "net/services/migration/migration.h"
+#include "net/services/nbd/exports.h"
+#include "net/services/pages/pages.h"
+#include "net/wire/snapshot.h"
 #include "tests/host/host.h"
 #include "tests/store/test.h"
 
@@ -20,7 +21,7 @@
 #define RESTORE    "transfer.receive name=bob purpose=restore" KEY
 #define MIGRATE    "transfer.receive name=bob purpose=migrate transfer=7 incarnation=0123456789abcdef"
 
-static uint64_t tenures[2], *tenure; /* of two connections, and of the one in use */
+static uint64_t leases[2], *lease; /* of two connections, and of the one in use */
 static struct record reply;
 
 /* "COMMAND NAME=VALUE...". A handle is given as its pool. */
@@ -47,7 +48,7 @@ static uint64_t status_of(const char *text)
 {
 	struct admin_cursor cursor = { 0 };
 	struct record request;
-	struct admin_call call = { &request, &reply, &cursor, 0, ROLE_ADMIN, tenure, NULL };
+	struct admin_call call = { &request, &reply, &cursor, 0, ROLE_ADMIN, lease, NULL };
 	enum admin_step step = STEP_AGAIN;
 	uint64_t status;
 
@@ -87,17 +88,17 @@ static int start_node(void **state)
 	host_machine_init(1, 4 * STORE_BYTES);
 	node_settings_default(&settings);
 	clients_init();
-	logins_init();
+	login_throttle_init();
 	pages_init();
 	exports_init();
 	admin_init(&settings);
-	transfer_init();
+	migration_init();
 	range.base = memory_claim(STORE_BYTES, STORE_PAGE_SIZE);
 	node_store = store_create(&(struct store_setup){ &range, 1, 1, NULL, 4, 64, 1 });
 	this_store_cpu = store_cpu(node_store, 0);
 	store_wake(this_store_cpu);
-	tenures[0] = tenures[1] = 0;
-	tenure = &tenures[0];
+	leases[0] = leases[1] = 0;
+	lease = &leases[0];
 	must("client.add client=alice" ALICES_KEY);
 	return 0;
 }
@@ -171,12 +172,12 @@ static void an_arrival_needs_room_and_the_node_to_itself(void **state)
 	refused(RESTORE " settings.reserve=1G", ADMIN_REFUSED, "the client's reserve");
 	assert_int_equal(clients_number("bob"), CLIENTS_NONE);
 	must(RESTORE);
-	tenure = &tenures[1];
+	lease = &leases[1];
 	refused(RESTORE, ADMIN_BUSY, "another copy");
 	refused("export.create client=bob name=disk size_bytes=1", ADMIN_BUSY, "being copied");
 	refused("transfer.start client=bob transfer=7", ADMIN_NOT_FOUND, "not that copy");
 	must("client.remove client=bob");
-	tenure = &tenures[0];
+	lease = &leases[0];
 	refused("transfer.write item=end name=bob" KEY, ADMIN_NOT_FOUND, "was removed");
 }
 
@@ -188,7 +189,7 @@ static void a_late_attempt_does_not_replace_a_client_that_has_moved_in(void **st
 	must("transfer.write item=end name=bob" KEY);
 	must("transfer.start client=bob transfer=7");
 	refused(MIGRATE KEY " confirm=1", ADMIN_REFUSED, "already moved here");
-	assert_int_equal(standing_of(clients_number("bob")), STANDING_SERVED);
+	assert_int_equal(migration_state_of(clients_number("bob")), MIGRATION_SERVED);
 	must("pool.destroy client=bob pool=300");
 }
 
@@ -209,8 +210,8 @@ static void a_client_is_let_go_only_from_a_whole_and_current_copy(void **state)
 	read_until("ended");
 	must("client.set client=alice settings.weight=2");
 	refused("transfer.redirect address=192.0.2.9 port=7733", ADMIN_REFUSED, "last moment");
-	transfer_abandon(*tenure);
-	assert_int_equal(standing_of(clients_number("alice")), STANDING_SERVED);
+	migration_abandon(*lease);
+	assert_int_equal(migration_state_of(clients_number("alice")), MIGRATION_SERVED);
 }
 
 int main(void)

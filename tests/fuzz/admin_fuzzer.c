@@ -3,9 +3,9 @@
  * script moves about a list of good requests, in an order that makes sense, and sends them as they
  * are or edited. The read-only key must see no secret and change nothing.
  */
-#include "net/admin/admin.h"
-#include "net/admin/call.h"
-#include "net/pages/pages.h"
+#include "net/services/admin/admin.h"
+#include "net/services/admin/call.h"
+#include "net/services/pages/pages.h"
 #include "tests/fuzz/page_client.h"
 #include "tests/fuzz/records.h"
 #include "tests/fuzz/stranger.h"

@@ -3,8 +3,8 @@
  * a byte of data is a function of its sequence number, so whatever segments the node accepts, and
  * in whatever order, the service and the peer can check every byte that they get.
  */
-#include "net/tcp/connection.h"
-#include "net/wire.h"
+#include "net/stack/tcp/connection.h"
+#include "net/wire/pages.h"
 #include "tests/fuzz/traffic.h"
 
 #define NAMED_CALLERS 4U /* the rest come only in crowds */
@@ -78,7 +78,7 @@ static enum service_next serve(struct stream *stream, void *state)
 
 	traffic.services += !*(bool *)state;
 	*(bool *)state = true;
-	stream->trusted |= !(caller->manner & MANNER_DISTRUSTS);
+	stream->authenticated |= !(caller->manner & MANNER_DISTRUSTS);
 	while (!(caller->manner & MANNER_IS_DEAF) && (size = stream_readable(stream)) > 0) {
 		const void *bytes;
 
@@ -218,7 +218,7 @@ void caller_connect(void)
 void callers_crowd_in(void)
 {
 	struct opening opening = draw_opening();
-	uint32_t count = draw8(), size = min_u32(draw_number(), LIMIT_WINDOW_UNPROVEN);
+	uint32_t count = draw8(), size = min_u32(draw_number(), LIMIT_WINDOW_UNAUTHENTICATED);
 	uint32_t owed = draw8() * KIB;
 
 	for (; count > 0 && NAMED_CALLERS + crowd_size < CALLERS - 4 && traffic.work_left > 0;

@@ -1,12 +1,12 @@
 /*
- * Frames, through steering, lwIP and net/tcp/, on one to three CPUs. Every byte that a service gets
- * or a peer is sent is checked, and so is every frame's form. At the end nothing may be left of any
- * connection, and a newcomer must be served.
+ * Frames, through steering, lwIP and net/stack/tcp/, on one to three CPUs. Every byte that a
+ * service gets or a peer is sent is checked, and so is every frame's form. At the end nothing may
+ * be left of any connection, and a newcomer must be served.
  */
 #include "lwip/etharp.h"
 #include "lwip/priv/tcp_priv.h"
-#include "net/counters.h"
-#include "net/network.h"
+#include "net/base/counters.h"
+#include "net/stack/network.h"
 #include "tests/fuzz/traffic.h"
 
 #define WORK_PER_RUN (1536U * KIB)

@@ -5,7 +5,7 @@
 #ifndef TESTS_FUZZ_LIAR_H
 #define TESTS_FUZZ_LIAR_H
 
-#include "net/wire.h"
+#include "net/wire/pages.h"
 #include "tests/fuzz/fuzz.h"
 
 extern const uint8_t liar_key[WIRE_KEY_SIZE];

@@ -1,6 +1,6 @@
 /* The node's connections, and the turns in which it serves them. */
-#include "net/cpu_store.h"
-#include "net/tls/tls.h"
+#include "net/clients/cpu_store.h"
+#include "net/stack/tls/tls.h"
 #include "tests/fuzz/node.h"
 
 #define OUTPUT_LIMIT   (64U * KIB)

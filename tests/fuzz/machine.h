@@ -5,8 +5,8 @@
 #ifndef TESTS_FUZZ_MACHINE_H
 #define TESTS_FUZZ_MACHINE_H
 
-#include "net/base.h"
-#include "net/limits.h"
+#include "net/base/base.h"
+#include "net/base/limits.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <setjmp.h>

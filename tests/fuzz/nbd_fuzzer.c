@@ -3,9 +3,9 @@
  * disturbs the node, each request has its reply checked, and the export "disk" is kept in step with
  * an array.
  */
-#include "net/nbd/exports.h"
-#include "net/nbd/nbd.h"
-#include "net/nbd/protocol.h"
+#include "net/services/nbd/exports.h"
+#include "net/services/nbd/nbd.h"
+#include "net/services/nbd/protocol.h"
 #include "tests/fuzz/node.h"
 
 #define MOST_PAYLOAD (20U * WIRE_PAGE_SIZE)
@@ -105,7 +105,7 @@ static void send_option(struct line *line, uint32_t option, uint32_t export, uin
 	nbd_put32(&at, end - data);
 	node.is_spoilt |= client->transmits;
 	exchange(line, end);
-	client->transmits = line->memory.stream.trusted;
+	client->transmits = line->memory.stream.authenticated;
 	client->has_disk = chooses && export == 0;
 	REQUIRE(node.is_spoilt || !client->transmits || (chooses && export < ARRAY_SIZE(names)));
 	if (option == NBD_OPT_STARTTLS && line->identity && !line->has_shaken_hands &&

@@ -1,14 +1,14 @@
 #include "tests/fuzz/node.h"
 
-#include "boot/config.h"
 #include "boot/node.h"
-#include "net/changes.h"
+#include "net/clients/cpu_store.h"
+#include "net/clients/dirty_log.h"
+#include "net/clients/migration_state.h"
+#include "net/config/file.h"
 #include "net/config/values.h"
-#include "net/cpu_store.h"
-#include "net/nbd/exports.h"
-#include "net/pages/sessions.h"
-#include "net/standing.h"
-#include "net/tls/tls.h"
+#include "net/services/nbd/exports.h"
+#include "net/services/pages/sessions.h"
+#include "net/stack/tls/tls.h"
 #include "tests/fuzz/card.h"
 
 #include <stdio.h>
@@ -97,7 +97,7 @@ static void add_old_session(void)
 	clients_login(ALICE, &login);
 	REQUIRE(session_claim(&login, OLD_SESSION, 1, &hold) == SESSION_CLAIMED);
 	session_enter(&hold);
-	REQUIRE(history_admit(hold.history, &take, &outcome) == ARRIVAL_NEW);
+	REQUIRE(history_admit(hold.history, &take, &outcome) == REQUEST_NEW);
 	REQUIRE(taken_prepare(&hold.history->taken, ALICE));
 	page_make(page, value_for(0, PAGE_TEXT));
 	taken_keep(&hold.history->taken, take.tag, 0, page);
@@ -186,7 +186,8 @@ static void check_bystander(void)
 	uint8_t page[WIRE_PAGE_SIZE];
 	uint32_t pools[STORE_POOLS_PER_CLIENT];
 
-	REQUIRE(clients_find(BYSTANDER, &login) && standing_of(login.number) == STANDING_SERVED);
+	REQUIRE(clients_find(BYSTANDER, &login) &&
+	        migration_state_of(login.number) == MIGRATION_SERVED);
 	REQUIRE(store_pool_list(login.store, pools) == 2);
 	for (uint32_t kind = 0; kind < PAGE_KINDS; kind++) {
 		struct store_handle handle = secret_handle(kind);
@@ -209,7 +210,7 @@ void node_end(void)
 	if (!node.bystander_is_named)
 		check_bystander();
 	for (uint32_t n = clients_next(0); n != CLIENTS_NONE; n = clients_next(n + 1)) {
-		REQUIRE(standing_of(n) != STANDING_ARRIVING);
+		REQUIRE(migration_state_of(n) != MIGRATION_ARRIVING);
 		clients[count++] = clients_store(n);
 	}
 	rig = rig_of_store();
@@ -229,17 +230,17 @@ static void change_settings(void)
 	REQUIRE(clients_change(ALICE, &settings) == STORE_OK);
 }
 
-static void change_standing(void)
+static void change_migration_state(void)
 {
-	static const enum standing standings[] = { STANDING_WATCHED, STANDING_SERVED,
-		                                   STANDING_PAUSED,  STANDING_STOPPED,
-		                                   STANDING_AWAITED, STANDING_MOVED };
+	static const enum migration_state states[] = { MIGRATION_TRACKED, MIGRATION_SERVED,
+		                                       MIGRATION_PAUSED,  MIGRATION_STOPPED,
+		                                       MIGRATION_AWAITED, MIGRATION_MOVED };
 
-	changes_forget();
-	standing_set_deadline(ALICE, machine.now_ns + NS_PER_SECOND);
-	standing_set_transfer(ALICE, 1);
-	standing_set_forwarding(ALICE, (struct forwarding){ PEER_IP, WIRE_PORT, 1 });
-	standing_change(ALICE, standing_of(ALICE), DRAW_FROM(standings));
+	dirty_log_clear();
+	migration_set_deadline(ALICE, machine.now_ns + NS_PER_SECOND);
+	migration_set_transfer_id(ALICE, 1);
+	migration_set_forwarding(ALICE, (struct forwarding){ PEER_IP, WIRE_PORT, 1 });
+	migration_state_change(ALICE, migration_state_of(ALICE), DRAW_FROM(states));
 }
 
 void node_disturb(void)
@@ -253,7 +254,7 @@ void node_disturb(void)
 		change_settings();
 		break;
 	case 2:
-		change_standing();
+		change_migration_state();
 		break;
 	case 3:
 		node.second_cpu_is_stuck = !node.second_cpu_is_stuck;

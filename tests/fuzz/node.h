@@ -6,7 +6,7 @@
 #ifndef TESTS_FUZZ_NODE_H
 #define TESTS_FUZZ_NODE_H
 
-#include "net/wire.h"
+#include "net/wire/pages.h"
 #include "tests/fuzz/machine.h"
 #include "tests/unit/memory_stream.h"
 

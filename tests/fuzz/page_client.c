@@ -1,9 +1,9 @@
 #include "tests/fuzz/page_client.h"
 
-#include "net/pages/pages.h"
-#include "net/pages/proof.h"
-#include "net/tls/hmac.h"
-#include "net/tls/tls.h"
+#include "net/services/pages/pages.h"
+#include "net/stack/tls/hmac.h"
+#include "net/stack/tls/tls.h"
+#include "net/wire/proof.h"
 
 #include <lz4.h>
 

@@ -2,7 +2,7 @@
  * The page protocol: logins, requests, LZ4 blocks, broken connections and replays, on four
  * connections. Every reply must be well formed, and every page one that was put at its index.
  */
-#include "net/pages/pages.h"
+#include "net/services/pages/pages.h"
 #include "tests/fuzz/page_client.h"
 
 enum step {
@@ -37,7 +37,7 @@ static void take_step(enum step step)
 		line_open(line, &pages_service, NULL, NULL);
 		line_send_drawn(line);
 		node_run();
-		REQUIRE(!line->memory.stream.trusted);
+		REQUIRE(!line->memory.stream.authenticated);
 		break;
 	case RAW:
 		line_send_drawn(line);

@@ -1,8 +1,8 @@
 #include "tests/fuzz/records.h"
 
-#include "net/admin/admin.h"
-#include "net/tls/tls.h"
-#include "net/transfer/format.h"
+#include "net/services/admin/admin.h"
+#include "net/stack/tls/tls.h"
+#include "net/wire/snapshot.h"
 
 #include <stdio.h>
 

@@ -2,7 +2,7 @@
 #ifndef TESTS_FUZZ_RECORDS_H
 #define TESTS_FUZZ_RECORDS_H
 
-#include "net/admin/record.h"
+#include "net/wire/record.h"
 #include "tests/fuzz/node.h"
 
 struct record_list {

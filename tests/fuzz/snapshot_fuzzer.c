@@ -5,7 +5,7 @@
  */
 #define XXH_INLINE_ALL
 #include "kernel/format.h"
-#include "net/admin/admin.h"
+#include "net/services/admin/admin.h"
 #include "tests/fuzz/records.h"
 #include "tools/tmem-admin/command.h"
 #include "tools/tmem-admin/node.h"

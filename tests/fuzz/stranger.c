@@ -1,6 +1,6 @@
 #include "tests/fuzz/stranger.h"
 
-#include "net/tls/tls.h"
+#include "net/stack/tls/tls.h"
 
 #include <mbedtls/platform.h>
 
@@ -23,7 +23,7 @@ static void send_spoilt(struct line *line, size_t size)
 	is_intact &= !spoil(message, size);
 	line_send(line, message, size);
 	node_run();
-	REQUIRE(!line->memory.stream.trusted);
+	REQUIRE(!line->memory.stream.authenticated);
 }
 
 static void send_handshake(struct line *line, uint8_t type, const uint8_t *end)

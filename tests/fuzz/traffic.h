@@ -2,7 +2,7 @@
 #ifndef TESTS_FUZZ_TRAFFIC_H
 #define TESTS_FUZZ_TRAFFIC_H
 
-#include "net/stream.h"
+#include "net/base/stream.h"
 #include "tests/fuzz/card.h"
 
 #define CLIENT_PORT 7U

@@ -1,6 +1,6 @@
 /* tmem-node-host: the node as Linux processes, under the sanitizers, with a tap for its card. */
-#include "boot/config.h"
 #include "boot/node.h"
+#include "net/config/file.h"
 #include "tests/host/host.h"
 #include "tests/host/tap.h"
 

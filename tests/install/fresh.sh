@@ -11,7 +11,7 @@ must cd "$copy"
 
 # As lwIP does, the library includes a header of ours.
 echo '#include "options.h"' >vendor/lwip/src/include/library.h
-echo '#define OPTION 1' >net/lwip/options.h
+echo '#define OPTION 1' >net/stack/lwip/options.h
 echo '#include <library.h>' >net/sample.h
 printf '#include "net/sample.h"\n\nint sample = OPTION;\n' >net/sample.c
 echo 'int spare;' >net/spare.c
@@ -49,7 +49,7 @@ check_equal "a variable that is not the build's rebuilds nothing" '' "$(remade M
 touch net/added.h vendor/lz4/added.h
 check_equal "nor does a file that nothing uses yet" '' "$(remade)"
 
-echo '#define OPTION 2' >net/lwip/options.h
+echo '#define OPTION 2' >net/stack/lwip/options.h
 rebuilds "a header that only a library includes"
 echo '/* patched */' >>vendor/lwip/src/include/library.h
 backdate vendor/lwip/src/include/library.h

@@ -4,7 +4,7 @@
  * Plays a node whose client is migrated. Until MOVED_FILE exists it relays connections to the real
  * node. Then it closes them, and answers each login with WIRE_MOVED and the real node's address.
  */
-#include "net/pages/proof.h"
+#include "net/wire/proof.h"
 #include "tools/common/endpoint.h"
 
 #include <arpa/inet.h>

@@ -5,8 +5,8 @@
 . "$(dirname "$0")/copy.sh"
 
 least_percent=90
-required=(tmem net/pages net/nbd net/admin net/transfer)
-reported=(net/tcp net/link net/tls tools/libtmem)
+required=(tmem net/services/pages net/services/nbd net/services/admin net/services/migration)
+reported=(net/stack/tcp net/stack/link net/stack/tls tools/libtmem)
 
 build() {
 	local flags="-O1 --coverage -fprofile-update=single -fprofile-exclude-files=^build/ -Wno-error"

@@ -65,22 +65,22 @@ plant "a skipped grace period" build/tests/model/store_test tmem/grace.c \
 plant "an old page kept after a refused put" build/tests/store/contract_test tmem/put.c \
 	'page_remove(' 'if (false) page_remove('
 plant "a missing fence: the welcome does not wait" build/tests/pages/login_test \
-	net/pages/handshake.c '!store_grace_over(' 'false && !store_grace_over('
+	net/services/pages/handshake.c '!store_grace_over(' 'false && !store_grace_over('
 plant "a missing fence: the old connection goes on" build/tests/pages/login_test \
-	net/pages/pages.c 'session_held(&connection->hold)' 'true'
+	net/services/pages/pages.c 'session_held(&connection->hold)' 'true'
 plant "a missing owner check: of a pool" build/tests/store/contract_test tmem/member.c \
 	'return member && member->id == id' \
 	'for (uint32_t i = 0; i < store->max_pools; i++)
 		if (store->members[i].state == ENTRY_LIVE && store->members[i].id == id)
 			return &store->members[i];
 	return member && member->id == id'
-plant "a missing owner check: of a session" build/tests/pages/login_test net/pages/sessions.c \
+plant "a missing owner check: of a session" build/tests/pages/login_test net/services/pages/sessions.c \
 	'session->id == id && session->client_identity == client_identity' \
 	'session->id == id && (true || client_identity)'
 plant "a missed invalidation in a migration: of a page" build/tests/pages/watched_test \
-	net/pages/watched.c 'connection->step == flush_pages ||' ''
+	net/services/pages/tracking.c 'connection->step == flush_pages ||' ''
 plant "a missed invalidation in a migration: of an object" tests/transfer/migrate.sh \
-	net/pages/watched.c '|| connection->step == flush_object' ''
+	net/services/pages/tracking.c '|| connection->step == flush_object' ''
 
 echo "$caught caught, $missed missed"
 ((caught > 0 && missed == 0))

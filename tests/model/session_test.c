@@ -4,7 +4,7 @@
  * TAKE. Session N takes page N of a real store, and must get it however often it asks.
  */
 #include "kernel/kernel.h"
-#include "net/pages/sessions.h"
+#include "net/services/pages/sessions.h"
 #include "tests/model/trials.h"
 #include "tests/store/rig.h"
 
@@ -85,7 +85,7 @@ static bool take(struct store_cpu *cpu, const struct link *link)
 	struct outcome *outcome;
 	bool came;
 
-	REQUIRE(history_admit(history, &request, &outcome) <= ARRIVAL_REPLAY);
+	REQUIRE(history_admit(history, &request, &outcome) <= REQUEST_REPLAY);
 	if (outcome->steps_done) {
 		came = taken_find(&history->taken, TAG, 0, page);
 	} else if (!taken_prepare(&history->taken, login.number)) {

@@ -1,7 +1,7 @@
 /* A storm of ARP messages on the first of two CPUs, while the second is slow to take its mail. */
-#include "net/limits.h"
-#include "net/link/mail.h"
-#include "net/network.h"
+#include "net/base/limits.h"
+#include "net/stack/link/cpu_queue.h"
+#include "net/stack/network.h"
 #include "tests/host/host.h"
 #include "tests/net/craft.h"
 #include "tests/pages/pattern.h"
@@ -63,18 +63,18 @@ static void run_first_cpu(void)
 
 static void send_the_second_cpus_mail_home(void)
 {
-	struct parcel *next;
+	struct queued_frame *next;
 
 	host_become_cpu(1);
-	mail_start_cpu();
-	next = mail_collect();
+	cpu_queue_start_cpu();
+	next = cpu_queue_collect();
 	host_become_cpu(0);
-	mail_start_cpu();
+	cpu_queue_start_cpu();
 	while (next) {
-		struct parcel *parcel = next;
+		struct queued_frame *entry = next;
 
-		next = parcel->next;
-		mail_send(parcel->home, parcel);
+		next = entry->next;
+		cpu_queue_send(entry->home, entry);
 	}
 }
 
@@ -85,7 +85,7 @@ static void arp_messages_on_tour_leave_frames_for_data(void **state)
 		waiting = STORM;
 		run_first_cpu();
 		assert_int_equal(waiting, 0);
-		assert_int_equal(lent, LIMIT_ARP_TOURS);
+		assert_int_equal(lent, LIMIT_ARP_RELAYS);
 		send_the_second_cpus_mail_home();
 		run_first_cpu();
 		assert_int_equal(lent, 0);

@@ -1,7 +1,7 @@
 #include "tests/net/craft.h"
 
 #include "lwip/prot/etharp.h"
-#include "net/base.h"
+#include "net/base/base.h"
 
 #include <assert.h>
 #include <stdlib.h>

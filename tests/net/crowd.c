@@ -2,8 +2,8 @@
  * The limits on connections as Linux peers meet them, at the node that $TMEM_NODE names. With the
  * argument `siege` it fills a small node, whose clients "second" and "third" have the same key.
  */
+#include "net/base/limits.h"
 #include "net/config/settings.h"
-#include "net/limits.h"
 #include "tests/pages/tcp_peer.h"
 #include "tools/common/endpoint.h"
 
@@ -175,7 +175,7 @@ static void some_never_read_and_strangers_take_every_other_place(void **state)
 	}
 	bring_silent_strangers(WIRE_PORT, 200);
 	bring_silent_strangers(SETTINGS_NBD_PORT, 200);
-	bring_silent_strangers(SETTINGS_ADMIN_PORT, 4 * LIMIT_ADMIN_PLACES);
+	bring_silent_strangers(SETTINGS_ADMIN_PORT, 4 * LIMIT_ADMIN_SLOTS);
 }
 
 static void the_operator_is_answered_and_obeyed(void **state)

@@ -1,6 +1,6 @@
 /* The limits on connections, time and buffers, on a clock that the test moves. */
-#include "net/limits.h"
-#include "net/link/buffer.h"
+#include "net/base/limits.h"
+#include "net/stack/link/buffer.h"
 #include "tests/net/rig.h"
 
 static void a_closed_window_holds_little_and_is_probed(void **state)
@@ -19,17 +19,17 @@ static void a_closed_window_holds_little_and_is_probed(void **state)
 	assert_echoes(remote, 10000);
 }
 
-static void the_unproven_and_the_dead_are_reaped(void **state)
+static void the_unauthenticated_and_the_dead_are_reaped(void **state)
 {
-	struct remote *unproven = remote_connect(UNPROVEN(0), ECHO_PORT);
+	struct remote *unauthenticated = remote_connect(UNAUTHENTICATED(0), ECHO_PORT);
 	struct remote *dead = remote_connect(PROVEN(0), ECHO_PORT);
 	struct remote *quiet = remote_connect(PROVEN(1), ECHO_PORT);
 
 	(void)state;
-	rig_run(LIMIT_UNPROVEN_SECONDS * 1000 - 1000);
-	assert_echoes(unproven, 100);
+	rig_run(LIMIT_UNAUTHENTICATED_SECONDS * 1000 - 1000);
+	assert_echoes(unauthenticated, 100);
 	rig_run(2500);
-	assert_true(unproven->reset);
+	assert_true(unauthenticated->reset);
 	for (uint32_t second = 0; second < 300; second++) {
 		quiet->frames = 0;
 		rig_run(1000);
@@ -58,16 +58,16 @@ static void replies_that_are_never_read_do_not_hold_a_place_for_ever(void **stat
 static void floods_displace_only_their_own_rank(void **state)
 {
 	struct remote *proven = remote_connect(PROVEN(0), ECHO_PORT);
-	struct remote *unproven = remote_connect(UNPROVEN(0), ECHO_PORT);
-	struct remote *admin = remote_connect(UNPROVEN(1), ADMIN_PORT);
+	struct remote *unauthenticated = remote_connect(UNAUTHENTICATED(0), ECHO_PORT);
+	struct remote *admin = remote_connect(UNAUTHENTICATED(1), ADMIN_PORT);
 
 	(void)state;
 	for (uint32_t i = 0; i < 3000; i++)
-		assert_true(remote_knock(UNPROVEN(10 + i), ECHO_PORT)->answered);
-	assert_echoes(unproven, 100);
+		assert_true(remote_knock(UNAUTHENTICATED(10 + i), ECHO_PORT)->answered);
+	assert_echoes(unauthenticated, 100);
 	for (uint32_t i = 0; i < 3000; i++)
-		assert_false(remote_connect(UNPROVEN(5000 + i), ECHO_PORT)->reset);
-	assert_true(unproven->reset);
+		assert_false(remote_connect(UNAUTHENTICATED(5000 + i), ECHO_PORT)->reset);
+	assert_true(unauthenticated->reset);
 	assert_echoes(admin, 100);
 	assert_echoes(proven, 100000);
 	assert_echoes(remote_connect(PROVEN(1), ECHO_PORT), 100000);
@@ -81,7 +81,7 @@ static void answers_to_strangers_leave_frames_for_data(void **state)
 	(void)state;
 	rig.card_is_stuck = true;
 	for (uint32_t i = 0; i < 1000; i++)
-		remote_knock(UNPROVEN(i), 9);
+		remote_knock(UNAUTHENTICATED(i), 9);
 	sent = rig_events(NET_COUNT_BYTES_SENT);
 	remote_send(remote, 0, 4000);
 	assert_true(rig_events(NET_COUNT_BYTES_SENT) > sent + 4000);
@@ -98,14 +98,14 @@ static void past_the_limit_clients_are_refused_and_the_admin_is_not(void **state
 		count++;
 	assert_in_range(count, LIMIT_CONNECTIONS_LEAST, 2 * LIMIT_CONNECTIONS_LEAST - 1);
 	assert_int_equal(rig_gauge(NET_COUNT_CONNECTIONS), count);
-	assert_echoes(remote_connect(UNPROVEN(0), ADMIN_PORT), 100);
+	assert_echoes(remote_connect(UNAUTHENTICATED(0), ADMIN_PORT), 100);
 	assert_echoes(first, 100);
 }
 
 static void a_place_whose_service_has_ended_goes_last_to_a_newcomer(void **state)
 {
 	struct remote *ended = connect_with_closed_window(PROVEN(0));
-	struct remote *stranger = remote_connect(UNPROVEN(0), ECHO_PORT);
+	struct remote *stranger = remote_connect(UNAUTHENTICATED(0), ECHO_PORT);
 	uint32_t count = 1;
 
 	(void)state;
@@ -136,21 +136,21 @@ static void hoard(uint16_t port)
 	remote_echo(connect_with_closed_window(port), 1000000);
 }
 
-static void unproven_hoarders_keep_nobody_out(void **state)
+static void unauthenticated_hoarders_keep_nobody_out(void **state)
 {
 	(void)state;
 	for (uint32_t i = 0; i < 500; i++)
-		hoard(UNPROVEN(i));
-	assert_in_range(buffers_held(), 1, buffers_total() / LIMIT_UNPROVEN_SHARE);
+		hoard(UNAUTHENTICATED(i));
+	assert_in_range(buffers_held(), 1, buffers_total() / LIMIT_UNAUTHENTICATED_SHARE);
 	assert_echoes(remote_connect(PROVEN(0), ECHO_PORT), 1000000);
-	rig_run(LIMIT_UNPROVEN_STALL_MS);
-	assert_echoes(remote_connect(UNPROVEN(500), ADMIN_PORT), 10000);
+	rig_run(LIMIT_UNAUTHENTICATED_STALL_MS);
+	assert_echoes(remote_connect(UNAUTHENTICATED(500), ADMIN_PORT), 10000);
 }
 
 static void trickle(struct remote *strangers[], uint32_t count, uint32_t milliseconds)
 {
-	for (uint32_t done = 0; done < milliseconds; done += LIMIT_UNPROVEN_STALL_MS / 2) {
-		rig_run(LIMIT_UNPROVEN_STALL_MS / 2);
+	for (uint32_t done = 0; done < milliseconds; done += LIMIT_UNAUTHENTICATED_STALL_MS / 2) {
+		rig_run(LIMIT_UNAUTHENTICATED_STALL_MS / 2);
 		for (uint32_t i = 0; i < count; i++)
 			if (!strangers[i]->reset)
 				remote_send(strangers[i], 0, 0);
@@ -163,15 +163,15 @@ static void strangers_that_keep_moving_keep_nobody_out(void **state)
 
 	(void)state;
 	for (uint32_t i = 0; i < 100; i++) {
-		strangers[i] = connect_with_closed_window(UNPROVEN(i));
+		strangers[i] = connect_with_closed_window(UNAUTHENTICATED(i));
 		strangers[i]->window = 1;
 		remote_send(strangers[i], 0, 100);
 	}
-	trickle(strangers, 100, LIMIT_UNPROVEN_HOLD_MS * 3 / 4);
-	assert_in_range(buffers_total() / LIMIT_UNPROVEN_SHARE - buffers_held(), 0, 1);
-	assert_echoes(remote_connect(UNPROVEN(100), ADMIN_PORT), 10000);
-	trickle(strangers, 100, LIMIT_UNPROVEN_HOLD_MS / 2);
-	assert_echoes(remote_connect(UNPROVEN(101), ECHO_PORT), 10000);
+	trickle(strangers, 100, LIMIT_UNAUTHENTICATED_HOLD_MS * 3 / 4);
+	assert_in_range(buffers_total() / LIMIT_UNAUTHENTICATED_SHARE - buffers_held(), 0, 1);
+	assert_echoes(remote_connect(UNAUTHENTICATED(100), ADMIN_PORT), 10000);
+	trickle(strangers, 100, LIMIT_UNAUTHENTICATED_HOLD_MS / 2);
+	assert_echoes(remote_connect(UNAUTHENTICATED(101), ECHO_PORT), 10000);
 }
 
 /* Or their answers would wait for ARP in the few large packets, which DHCP needs for the lease. */
@@ -227,14 +227,14 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(a_closed_window_holds_little_and_is_probed),
-		TEST(the_unproven_and_the_dead_are_reaped),
+		TEST(the_unauthenticated_and_the_dead_are_reaped),
 		TEST(replies_that_are_never_read_do_not_hold_a_place_for_ever),
 		TEST(floods_displace_only_their_own_rank),
 		TEST(answers_to_strangers_leave_frames_for_data),
 		TEST(past_the_limit_clients_are_refused_and_the_admin_is_not),
 		TEST(a_place_whose_service_has_ended_goes_last_to_a_newcomer),
 		TEST(past_the_half_open_limit_the_oldest_is_forgotten),
-		TEST(unproven_hoarders_keep_nobody_out),
+		TEST(unauthenticated_hoarders_keep_nobody_out),
 		TEST(strangers_that_keep_moving_keep_nobody_out),
 		TEST(pings_from_addresses_that_nobody_has_hold_no_memory),
 		TEST(proven_hoarders_go_only_when_buffers_are_short),

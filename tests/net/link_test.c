@@ -1,9 +1,9 @@
 /* Checksums, the first look at frames, steering, the mail between CPUs, and lwIP's clock. */
 #include "lwip/sys.h"
-#include "net/base.h"
-#include "net/link/checksum.h"
-#include "net/link/mail.h"
-#include "net/link/steering.h"
+#include "net/base/base.h"
+#include "net/base/checksum.h"
+#include "net/stack/link/cpu_queue.h"
+#include "net/stack/link/steering.h"
 #include "tests/host/host.h"
 #include "tests/net/craft.h"
 #include "tests/pages/pattern.h"
@@ -192,12 +192,13 @@ static void a_flow_keeps_its_cpu_while_it_lasts_and_no_longer(void **state)
 
 #define LETTERS 50000U
 
-static struct parcel letters[CPUS][LETTERS];
+static struct queued_frame letters[CPUS][LETTERS];
 
 static void *write_letters(void *own)
 {
-	for (struct parcel *letter = own; letter < (struct parcel *)own + LETTERS; letter++)
-		mail_send(0, letter);
+	for (struct queued_frame *letter = own; letter < (struct queued_frame *)own + LETTERS;
+	     letter++)
+		cpu_queue_send(0, letter);
 	return NULL;
 }
 
@@ -208,8 +209,8 @@ static void mail_from_racing_senders_comes_once_and_in_order(void **state)
 
 	(void)state;
 	host_become_cpu(0);
-	mail_init();
-	mail_start_cpu();
+	cpu_queues_init();
+	cpu_queue_start_cpu();
 	for (uint32_t cpu = 0; cpu < CPUS; cpu++)
 		assert_int_equal(pthread_create(&senders[cpu], NULL, write_letters, letters[cpu]),
 		                 0);
@@ -217,11 +218,11 @@ static void mail_from_racing_senders_comes_once_and_in_order(void **state)
 		/* A lost wake-up would last until this deadline. */
 		uint64_t deadline = clock_ns() + 60000000000;
 
-		if (!mail_arm(true))
+		if (!cpu_queue_arm(true))
 			cpu_halt(deadline);
-		mail_arm(false);
+		cpu_queue_arm(false);
 		assert_true(clock_ns() < deadline);
-		for (struct parcel *letter = mail_collect(); letter;
+		for (struct queued_frame *letter = cpu_queue_collect(); letter;
 		     letter = letter->next, total++) {
 			size_t sender = ((char *)letter - (char *)letters) / sizeof(letters[0]);
 

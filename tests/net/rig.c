@@ -1,9 +1,9 @@
 #include "tests/net/rig.h"
 
-#include "net/base.h"
-#include "net/limits.h"
-#include "net/link/buffer.h"
-#include "net/network.h"
+#include "net/base/base.h"
+#include "net/base/limits.h"
+#include "net/stack/link/buffer.h"
+#include "net/stack/network.h"
 #include "tests/host/host.h"
 
 #include <stdlib.h>
@@ -29,7 +29,7 @@ static uint32_t injected, received, transmitted, reaped;
 static enum service_next echo(struct stream *stream, void *state)
 {
 	(void)state;
-	stream->trusted = stream->peer_port % 2 == 0;
+	stream->authenticated = stream->peer_port % 2 == 0;
 	for (uint32_t size; (size = min_u32(stream_readable(stream), STREAM_MAX_PIECE)) > 0;) {
 		void *room = stream_reserve(stream, size);
 

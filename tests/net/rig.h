@@ -5,8 +5,8 @@
 #ifndef TESTS_NET_RIG_H
 #define TESTS_NET_RIG_H
 
-#include "net/counters.h"
-#include "net/tcp/ranges.h"
+#include "net/base/counters.h"
+#include "net/stack/tcp/ranges.h"
 #include "tests/net/craft.h"
 #include "tests/pages/pattern.h"
 
@@ -14,8 +14,8 @@
 #define ADMIN_PORT 8U
 #define RIG_MSS    1460U
 
-#define PROVEN(n)   (10000 + 2 * (n))
-#define UNPROVEN(n) (30001 + 2 * (n))
+#define PROVEN(n)          (10000 + 2 * (n))
+#define UNAUTHENTICATED(n) (30001 + 2 * (n))
 
 #define TEST(name) cmocka_unit_test_teardown(name, rig_clean_up)
 

@@ -1,7 +1,7 @@
 /* The sender over a simulated link, with sequence numbers that wrap. */
-#include "net/base.h"
-#include "net/limits.h"
-#include "net/tcp/sender.h"
+#include "net/base/base.h"
+#include "net/base/limits.h"
+#include "net/stack/tcp/sender.h"
 #include "tests/pages/pattern.h"
 
 #define MSS       1460U

@@ -1,7 +1,7 @@
 /* TCP streams, segment by segment, on a clock that the test moves. */
-#include "net/base.h"
-#include "net/limits.h"
-#include "net/link/buffer.h"
+#include "net/base/base.h"
+#include "net/base/limits.h"
+#include "net/stack/link/buffer.h"
 #include "tests/net/rig.h"
 
 static uint64_t seed = 1;
@@ -149,16 +149,16 @@ static void a_half_closed_peer_gets_its_replies_and_then_a_fin(void **state)
 
 static void a_talkative_stranger_runs_out_of_time_too(void **state)
 {
-	struct remote *remote = remote_connect(UNPROVEN(0), ECHO_PORT);
+	struct remote *remote = remote_connect(UNAUTHENTICATED(0), ECHO_PORT);
 
 	(void)state;
-	for (uint32_t ms = 0; ms < (LIMIT_UNPROVEN_SECONDS + 2) * 1000 && !remote->reset;
+	for (uint32_t ms = 0; ms < (LIMIT_UNAUTHENTICATED_SECONDS + 2) * 1000 && !remote->reset;
 	     ms += 200) {
 		remote_send(remote, 0, 10);
 		rig_run(200);
 	}
 	assert_true(remote->reset);
-	assert_in_range(remote->echoed, 50 * (LIMIT_UNPROVEN_SECONDS - 1), UINT32_MAX);
+	assert_in_range(remote->echoed, 50 * (LIMIT_UNAUTHENTICATED_SECONDS - 1), UINT32_MAX);
 }
 
 static void a_second_syn_may_have_other_options(void **state)
@@ -205,7 +205,7 @@ static void data_and_a_reset_in_one_turn_leave_nothing_behind(void **state)
 
 	(void)state;
 	for (uint32_t i = 0; i < 4; i++)
-		remotes[i] = remote_connect(UNPROVEN(i), ECHO_PORT);
+		remotes[i] = remote_connect(UNAUTHENTICATED(i), ECHO_PORT);
 	for (uint32_t i = 0; i < 4; i++) {
 		struct remote *remote = remotes[i];
 

@@ -1,13 +1,13 @@
 /* The limits on connections, sessions, pools and requests, each reached and passed. */
 #include "kernel/kernel.h"
-#include "net/limits.h"
-#include "net/pages/sessions.h"
-#include "net/seats.h"
+#include "net/base/limits.h"
+#include "net/clients/quota.h"
+#include "net/services/pages/sessions.h"
 #include "tests/pages/machine.h"
 
 #include <stdio.h>
 
-#define SEATS (LIMIT_CONNECTIONS_LEAST + LIMIT_CONNECTIONS_LEAST / LIMIT_SPARE_SEATS_SHARE)
+#define SEATS (LIMIT_CONNECTIONS_LEAST + LIMIT_CONNECTIONS_LEAST / LIMIT_GUARANTEED_SHARE)
 
 /* The name lasts until the next call. */
 static const char *add_numbered_client(uint32_t number)
@@ -68,12 +68,12 @@ static void at_the_limit_a_connection_can_be_replaced_but_not_added(void **state
 }
 
 /* Returns how many it got. They are never given back. */
-static uint32_t take_tls_seats(uint32_t client_number)
+static uint32_t take_tls_quota(uint32_t client_number)
 {
-	const struct seat_request request = { client_number, .over_tls = true };
+	const struct quota_request request = { client_number, .over_tls = true };
 	uint32_t count = 0;
 
-	while (seat_take(&(struct seat){ 0 }, &request) == SEAT_TAKEN)
+	while (quota_acquire(&(struct quota_hold){ 0 }, &request) == QUOTA_GRANTED)
 		count++;
 	return count;
 }
@@ -84,17 +84,17 @@ static void a_tls_connection_is_kept_for_each_other_client_up_to_half(void **sta
 	struct peer on_second_cpu;
 
 	(void)state;
-	assert_int_equal(take_tls_seats(0), places - 1);
-	assert_int_equal(take_tls_seats(1), 1);
+	assert_int_equal(take_tls_quota(0), places - 1);
+	assert_int_equal(take_tls_quota(1), 1);
 
 	machine.dialled_cpu = 1;
 	on_second_cpu = logged_in("alice");
 	peer_leave(&on_second_cpu);
 	for (uint32_t number = 2; number < 30; number++)
 		add_numbered_client(number);
-	assert_int_equal(take_tls_seats(0), places / 2);
+	assert_int_equal(take_tls_quota(0), places / 2);
 	for (uint32_t number = 1; number < 30; number++)
-		assert_int_equal(take_tls_seats(number), number <= places / 2);
+		assert_int_equal(take_tls_quota(number), number <= places / 2);
 }
 
 static void a_larger_node_serves_a_rack(void **state)

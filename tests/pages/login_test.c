@@ -1,7 +1,7 @@
 /* The handshake, failed logins and fencing. */
-#include "net/clients.h"
+#include "net/clients/login_throttle.h"
+#include "net/clients/registry.h"
 #include "net/config/values.h"
-#include "net/logins.h"
 #include "tests/pages/machine.h"
 
 #include <stdio.h>
@@ -51,7 +51,7 @@ static void the_documented_vector_is_what_the_node_does(void **state)
 	peer_send(&peer, &proof, sizeof(proof));
 	assert_true(peer_receive(&peer, &got.welcome, sizeof(got.welcome)));
 	assert_memory_equal(&got.welcome, &expected.welcome, sizeof(got.welcome));
-	assert_true(peer.link->memory.stream.trusted);
+	assert_true(peer.link->memory.stream.authenticated);
 }
 
 static void assert_hello_refused(const void *hello, size_t size, enum wire_status status)
@@ -64,7 +64,7 @@ static void assert_hello_refused(const void *hello, size_t size, enum wire_statu
 	assert_true(peer_receive(&peer, &challenge, sizeof(challenge)));
 	assert_int_equal(challenge.status, status);
 	assert_false(peer_receive(&peer, &challenge, 1));
-	assert_false(peer.link->memory.stream.trusted);
+	assert_false(peer.link->memory.stream.authenticated);
 }
 
 static void a_bad_hello_is_refused_by_name(void **state)
@@ -128,10 +128,10 @@ static void failures_slow_their_source_alone_and_cannot_flood_the_log(void **sta
 
 	(void)state;
 	assert_int_equal(peer_log_in(&guesser), WIRE_DENIED);
-	assert_int_equal(logins_not_before(&source), 0);
+	assert_int_equal(login_not_before(&source), 0);
 	for (uint32_t i = 1; i < 1000; i++)
-		logins_failed(&source, "pages", "mallory");
-	assert_int_equal(logins_failure_count(), 1000);
+		login_note_failure(&source, "pages", "mallory");
+	assert_int_equal(login_failure_count(), 1000);
 	assert_in_range(machine.lines_logged, 1, 10);
 
 	peer_greet(&honest);
@@ -143,7 +143,7 @@ static void failures_slow_their_source_alone_and_cannot_flood_the_log(void **sta
 	assert_int_equal(peer_welcome(&honest), WIRE_OK);
 
 	machine.now_ns += 300 * SECOND_NS;
-	assert_int_equal(logins_not_before(&source), 0);
+	assert_int_equal(login_not_before(&source), 0);
 }
 
 static void a_change_of_rights_cuts_the_connection(void **state)

@@ -2,10 +2,10 @@
 #include "tests/pages/machine.h"
 
 #include "kernel/kernel.h"
-#include "net/clients.h"
-#include "net/cpu_store.h"
-#include "net/logins.h"
-#include "net/pages/pages.h"
+#include "net/clients/cpu_store.h"
+#include "net/clients/login_throttle.h"
+#include "net/clients/registry.h"
+#include "net/services/pages/pages.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -118,7 +118,7 @@ int machine_start(void **state)
 		store_wake(store_cpu(node_store, cpu));
 	switch_to(0);
 	clients_init();
-	logins_init();
+	login_throttle_init();
 	pages_init();
 	machine_add_client("alice");
 	machine_add_client("bob");

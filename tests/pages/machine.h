@@ -5,7 +5,7 @@
 #ifndef TESTS_PAGES_MACHINE_H
 #define TESTS_PAGES_MACHINE_H
 
-#include "net/pages/counters.h"
+#include "net/services/pages/counters.h"
 #include "tests/pages/peer.h"
 #include "tests/unit/memory_stream.h"
 

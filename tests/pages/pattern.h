@@ -2,7 +2,7 @@
 #ifndef TESTS_PAGES_PATTERN_H
 #define TESTS_PAGES_PATTERN_H
 
-#include "net/wire.h"
+#include "net/wire/pages.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -5,7 +5,7 @@
 #ifndef TESTS_PAGES_PEER_H
 #define TESTS_PAGES_PEER_H
 
-#include "net/pages/proof.h"
+#include "net/wire/proof.h"
 #include "tests/pages/pattern.h"
 
 struct peer {

@@ -1,5 +1,5 @@
 /* Replays take effect once, and taken pages survive them. */
-#include "net/pages/taken.h"
+#include "net/services/pages/taken.h"
 #include "tests/pages/machine.h"
 
 #define RUN 4U

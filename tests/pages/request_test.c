@@ -1,7 +1,7 @@
 /* Requests that are malformed, refused, forbidden, slow to arrive or slow to be read. */
 #include "kernel/kernel.h"
-#include "net/clients.h"
-#include "net/cpu_store.h"
+#include "net/clients/cpu_store.h"
+#include "net/clients/registry.h"
 #include "tests/pages/machine.h"
 
 #include <lz4.h>

@@ -5,7 +5,7 @@
 . "$(dirname "$0")/../transfer/lib.sh"
 
 export LC_ALL=C
-headers=(net/wire.h net/admin/wire.h net/transfer/format.h tools/libtmem/tmem.h
+headers=(net/wire/pages.h net/wire/admin.h net/wire/snapshot.h tools/libtmem/tmem.h
 	tools/linux/control.h tools/common/command.h)
 
 # Each enumerator's value, each member's place, and the size of each structure that cannot grow.
@@ -40,7 +40,7 @@ symbols() {
 	nm -D --defined-only build/libtmem.so | awk '$2 == "T" { print "symbol", $3 }'
 	sed -n 's/^EXPORT_SYMBOL_GPL(\(.*\));/kernel \1/p' tools/linux/*.c
 	grep -oP '&dev_attr_\K\w+' tools/linux/sysfs.c | sed 's/^/sysfs /'
-	grep -oP '"\K[a-z.]+(?=", ROLE_)' net/admin/commands.c | sed 's/^/request /'
+	grep -ohP '"\K[a-z.]+(?=", ROLE_)' net/services/*/*.c | sed 's/^/request /'
 }
 
 flags_of() {

@@ -5,7 +5,7 @@
 #ifndef TESTS_SIM_MACHINE_H
 #define TESTS_SIM_MACHINE_H
 
-#include "boot/config.h"
+#include "net/config/file.h"
 #include "tests/sim/wire.h"
 
 #define MAX_CPUS     4U

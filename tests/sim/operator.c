@@ -3,9 +3,10 @@
 
 #include <string.h>
 
-#include "net/changes.h"
-#include "net/pages/counters.h"
-#include "net/standing.h"
+#include "net/clients/dirty_log.h"
+#include "net/clients/migration_state.h"
+#include "net/clients/registry.h"
+#include "net/services/pages/counters.h"
 #include "tests/sim/process.h"
 #include "tmem/stats.h"
 
@@ -13,29 +14,30 @@
 
 static uint32_t working;
 
-WRAPPER(standing_change);
-WRAPPER(standing_at_login);
-WRAPPER(changes_note);
+WRAPPER(migration_state_change);
+WRAPPER(migration_state_at_login);
+WRAPPER(dirty_log_append);
 
 /* The moment at which charge passes, which nobody outside the source can know exactly. */
-bool __wrap_standing_change(uint32_t number, enum standing from, enum standing to)
+bool __wrap_migration_state_change(uint32_t number, enum migration_state from,
+                                   enum migration_state to)
 {
 	uint32_t source = this_cpu()->node->number;
 	const char *name = clients_settings(number)->name;
 	struct client *client = model.clients;
-	uint16_t referral = standing_forwarding(number).referral;
+	uint16_t referral = migration_forwarding(number).referral;
 	struct client_login login;
 
 	clients_login(number, &login);
-	if (!standing_change(number, from, to))
+	if (!migration_state_change(number, from, to))
 		return false;
-	TRACE("%s is %s", name, standing_name(to));
+	TRACE("%s is %s", name, migration_state_name(to));
 	while (strcmp(client->name, name) != 0)
 		client++;
-	client->arrivals += to == STANDING_AWAITED;
-	if (to == STANDING_AWAITED && client->sleeper)
+	client->arrivals += to == MIGRATION_AWAITED;
+	if (to == MIGRATION_AWAITED && client->sleeper)
 		fiber_wake(client->sleeper);
-	if (from != STANDING_PAUSED || to != STANDING_MOVED)
+	if (from != MIGRATION_PAUSED || to != MIGRATION_MOVED)
 		return true;
 
 	struct life *life = life_of(login.incarnation, source);
@@ -49,25 +51,25 @@ bool __wrap_standing_change(uint32_t number, enum standing from, enum standing t
 	return true;
 }
 
-enum standing __wrap_standing_at_login(uint32_t number, uint16_t referral)
+enum migration_state __wrap_migration_state_at_login(uint32_t number, uint16_t referral)
 {
-	enum standing standing = standing_at_login(number, referral);
+	enum migration_state migration = migration_state_at_login(number, referral);
 	uint32_t node = this_cpu()->node->number;
 	struct client_login login;
 
-	if (standing != STANDING_SERVED)
-		return standing;
+	if (migration != MIGRATION_SERVED)
+		return migration;
 	clients_login(number, &login);
 	EXPECT(life_of(login.incarnation, node)->home == node,
 	       "%s is served here, but the other node is in charge",
 	       clients_settings(number)->name);
-	return standing;
+	return migration;
 }
 
-void __wrap_changes_note(const struct page_range *range, uint32_t written)
+void __wrap_dirty_log_append(const struct page_range *range, uint32_t written)
 {
 	count(EVENT_CHANGE_NOTED);
-	changes_note(range, written);
+	dirty_log_append(range, written);
 }
 
 void count_node_events(void)

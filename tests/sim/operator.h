@@ -25,7 +25,7 @@ struct admin_order {
 	const char *name;
 	const char *client;        /* or NULL */
 	const char *field, *value; /* likewise */
-	char standing[16];         /* from the reply */
+	char migration[16];        /* from the reply */
 	bool not_found;
 };
 

@@ -149,7 +149,7 @@ static void work_through_faults(void)
 }
 
 /* One node is in charge, and at worst the command that moved the client must be repeated. */
-static void check_standing(struct client *client)
+static void check_migration_state(struct client *client)
 {
 	struct admin_order here = { .name = "transfer.status", .client = client->name },
 			   there = here;
@@ -158,11 +158,11 @@ static void check_standing(struct client *client)
 	if (client->bereft)
 		return;
 	EXPECT(tool_command(client->home, &here), "%s is not where it was sent", client->name);
-	if (strcmp(here.standing, "served") != 0)
+	if (strcmp(here.migration, "served") != 0)
 		EXPECT(client->unstarted && tool_migrate(client, other),
-		       "%s is %s, and cannot be started", client->name, here.standing);
+		       "%s is %s, and cannot be started", client->name, here.migration);
 	if (other == client->first_node)
-		EXPECT(tool_command(other, &there) && strcmp(there.standing, "served") != 0,
+		EXPECT(tool_command(other, &there) && strcmp(there.migration, "served") != 0,
 		       "both nodes serve %s", client->name);
 }
 
@@ -218,7 +218,7 @@ static void direct(void *unused)
 	work_through_faults();
 	for (uint32_t i = 0; i < CLIENTS; i++) {
 		if (one_in(2)) /* or else the auditor's login must start it */
-			check_standing(&model.clients[i]);
+			check_migration_state(&model.clients[i]);
 		auditor_start(&programs[i], &model.clients[i]);
 	}
 	await_programs();

@@ -1,12 +1,13 @@
-/* net/network.h for a simulated node: each CPU serves its lines, by the rules of net/stream.h. */
+/* net/stack/network.h for a simulated node: each CPU serves its lines, by the rules of
+ * net/base/stream.h. */
 #include <arpa/inet.h>
 
-#include "net/admin/admin.h"
-#include "net/nbd/nbd.h"
-#include "net/network.h"
-#include "net/pages/pages.h"
-#include "net/status.h"
-#include "net/tls/tls.h"
+#include "boot/status.h"
+#include "net/services/admin/admin.h"
+#include "net/services/nbd/nbd.h"
+#include "net/services/pages/pages.h"
+#include "net/stack/network.h"
+#include "net/stack/tls/tls.h"
 #include "tests/sim/machine.h"
 
 /* A CPU that gets nowhere takes ever longer turns, or a wait of seconds would be millions. */

@@ -4,9 +4,9 @@
  */
 #include <string.h>
 
-#include "net/cpu_store.h"
-#include "net/pages/sessions.h"
-#include "net/seats.h"
+#include "net/clients/cpu_store.h"
+#include "net/clients/quota.h"
+#include "net/services/pages/sessions.h"
 #include "tests/sim/machine.h"
 #include "tests/sim/process.h"
 #include "tests/store/rig.h"
@@ -178,10 +178,10 @@ void shortage_check_reserves(void)
 		forget(identity);
 	for (uint32_t number = 0; number < TAKERS; number++) {
 		struct taken taken = { 0 };
-		struct seat seat = { 0 };
+		struct quota_hold seat = { 0 };
 
-		EXPECT(seat_take(&seat, &(struct seat_request){ .client_number = number }) ==
-		                       SEAT_TAKEN &&
+		EXPECT(quota_acquire(&seat, &(struct quota_request){ .client_number = number }) ==
+		                       QUOTA_GRANTED &&
 		               *seat.count == 1,
 		       "a seat has leaked");
 		for (uint32_t offset = 0; offset < WIRE_TAKE_WINDOW; offset++) {

@@ -197,7 +197,7 @@ static void run_other_command(void *owner)
 		__wrap_die(failure.code, "%s", failure.cause.text);
 	}
 	if (record_get(&reply, "standing"))
-		snprintf(command->standing, sizeof(command->standing), "%s",
+		snprintf(command->migration, sizeof(command->migration), "%s",
 		         record_get(&reply, "standing"));
 	finish(true);
 }

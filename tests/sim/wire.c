@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "net/wire.h"
+#include "net/wire/pages.h"
 
 #define LOGIN_BYTES_UP   (sizeof(struct wire_hello) + sizeof(struct wire_proof))
 #define LOGIN_BYTES_DOWN (sizeof(struct wire_challenge) + sizeof(struct wire_welcome))

@@ -7,7 +7,7 @@
 #define TESTS_SIM_WORLD_H
 
 #include "kernel/kernel.h"
-#include "net/base.h"
+#include "net/base/base.h"
 
 #define MICROSECOND 1000ULL
 #define MILLISECOND 1000000ULL

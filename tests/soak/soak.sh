@@ -12,7 +12,7 @@ LAST_COUNTS='[0, 0, 0]'
 OVERTIME=${OVERTIME:-1800} # seconds
 SNAPSHOT=$TEST_DIR/snapshot
 VISITOR_PAGES=$TEST_DIR/visitor-pages
-CLOCK_WRAP_MS=$(grep -oP 'define CLOCK_WRAPS_AFTER_MS \K\d+' net/base.h)
+CLOCK_WRAP_MS=$(grep -oP 'define CLOCK_WRAPS_AFTER_MS \K\d+' net/base/base.h)
 
 # What must have happened, and what shows it.
 # A ring's index has 16 bits and, by virtio's rules, starts at 0. CPUs 2 and 3 send through 0 and 1.

@@ -1,6 +1,6 @@
 /* Whom a handshake proves, and what it gives away, in both versions of TLS. */
 #include "kernel/kernel.h"
-#include "net/tls/tls.h"
+#include "net/stack/tls/tls.h"
 #include "tests/tls/openssl_peer.h"
 
 #include <openssl/err.h>

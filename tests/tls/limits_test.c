@@ -1,12 +1,12 @@
 /* The limits of TLS links, with OpenSSL for a peer and a clock that the test moves. */
-#include "net/limits.h"
-#include "net/tls/session.h"
+#include "net/base/limits.h"
+#include "net/stack/tls/session.h"
 #include "tests/tls/openssl_peer.h"
 
 #include <mbedtls/platform.h>
 
 #define CLIENT_SESSIONS (LIMIT_TLS_LEAST / 2) /* on one of the machine's CPUs */
-#define SESSIONS        (CLIENT_SESSIONS + LIMIT_ADMIN_PLACES)
+#define SESSIONS        (CLIENT_SESSIONS + LIMIT_ADMIN_SLOTS)
 
 static enum service_next next_after(struct peer *peer, uint64_t seconds)
 {
@@ -136,7 +136,7 @@ static void a_link_keeps_its_place_only_once_it_has_logged_in(void **state)
 
 	(void)state;
 	for (uint32_t i = 1; i < CLIENT_SESSIONS; i++) {
-		others[i] = (struct tls_link){ .plain.trusted = true, .service = &service };
+		others[i] = (struct tls_link){ .plain.authenticated = true, .service = &service };
 		assert_true(tls_session_take(&others[i]));
 	}
 	peer_dial(&lingerer);

@@ -1,5 +1,5 @@
 /* What no ordinary client does with TLS. access.sh runs this, with clients "demo" and "other". */
-#include "net/nbd/protocol.h"
+#include "net/services/nbd/protocol.h"
 #include "tests/tls/transport.h"
 
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* The linker sends calls of the transport here, and calls of __real_* on to machine.c. */
 #include "tests/tls/openssl_peer.h"
 
-#include "net/counters.h"
-#include "net/tls/tls.h"
+#include "net/base/counters.h"
+#include "net/stack/tls/tls.h"
 
 #define MAX_CONNECTIONS 128U
 #define MAX_FLIGHTS     3U

@@ -1,5 +1,5 @@
 /* tmem.conf: each way of saving a file reads alike, and each mistake is refused at its line. */
-#include "boot/config.h"
+#include "net/config/file.h"
 
 #include <iconv.h>
 #include <setjmp.h>

@@ -1,14 +1,14 @@
 /*
  * A stream made of plain memory, for testing and fuzzing protocols without a network.
  *
- * It is as unkind as net/stream.h allows: each peek and reservation is an allocation of exactly
- * the size asked for, freed as soon as it lapses, so that AddressSanitizer sees any misuse.
+ * It is as unkind as net/base/stream.h allows: each peek and reservation is an allocation of
+ * exactly the size asked for, freed as soon as it lapses, so that AddressSanitizer sees any misuse.
  * As under TLS, only one piece is readable at a time. A breach of the rules fails an assertion.
  */
 #ifndef TESTS_UNIT_MEMORY_STREAM_H
 #define TESTS_UNIT_MEMORY_STREAM_H
 
-#include "net/stream.h"
+#include "net/base/stream.h"
 
 struct memory_bytes {
 	uint8_t *data;

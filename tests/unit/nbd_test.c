@@ -5,13 +5,13 @@
 #include <stdlib.h>
 
 #include "kernel/kernel.h"
-#include "net/cpu_store.h"
-#include "net/limits.h"
-#include "net/logins.h"
-#include "net/nbd/exports.h"
-#include "net/nbd/nbd.h"
-#include "net/nbd/protocol.h"
-#include "net/seats.h"
+#include "net/base/limits.h"
+#include "net/clients/cpu_store.h"
+#include "net/clients/login_throttle.h"
+#include "net/clients/quota.h"
+#include "net/services/nbd/exports.h"
+#include "net/services/nbd/nbd.h"
+#include "net/services/nbd/protocol.h"
 #include "tests/host/host.h"
 #include "tests/unit/memory_stream.h"
 
@@ -87,7 +87,7 @@ static void enter_transmission(void)
 	add_go();
 	feed_script();
 	assert_int_equal(settle(), SERVICE_WAIT);
-	assert_true(peer.stream.trusted);
+	assert_true(peer.stream.authenticated);
 	memory_stream_take(&peer, NULL, SIZE_MAX);
 }
 
@@ -171,25 +171,25 @@ static void a_byte_at_a_time_gives_the_same_replies(void **state)
 
 static void a_client_leaves_connections_for_the_others(void **state)
 {
-	static struct seat seats[2 * LIMIT_CONNECTIONS_LEAST];
-	const struct seat_request request = { .client_number = clients_number(disk.spec.client) };
+	static struct quota_hold seats[2 * LIMIT_CONNECTIONS_LEAST];
+	const struct quota_request request = { .client_number = clients_number(disk.spec.client) };
 	uint32_t count = 0;
 
 	(void)state;
 	enter_transmission();
-	while (seat_take(&seats[count], &request) == SEAT_TAKEN)
+	while (quota_acquire(&seats[count], &request) == QUOTA_GRANTED)
 		assert_true(++count < ARRAY_SIZE(seats));
 
 	reconnect();
-	assert_int_equal(seat_take(&seats[count], &request), SEAT_TAKEN);
+	assert_int_equal(quota_acquire(&seats[count], &request), QUOTA_GRANTED);
 	feed_script();
 	settle();
 	memory_stream_take(&peer, NULL, SIZE_MAX);
 	add_go();
 	assert_int_equal(option_answer(), NBD_REP_ERR_POLICY);
-	assert_false(peer.stream.trusted);
+	assert_false(peer.stream.authenticated);
 	for (uint32_t i = 0; i <= count; i++)
-		seat_leave(&seats[i]);
+		quota_release(&seats[i]);
 }
 
 static void a_long_read_yields_and_waits_for_room(void **state)
@@ -230,7 +230,7 @@ static void bad_options_are_refused_and_the_handshake_goes_on(void **state)
 	add_option(NBD_OPT_GO, 60000);
 	cursor += 60000;
 	assert_int_equal(option_answer(), NBD_REP_ERR_TOO_BIG);
-	assert_false(peer.stream.trusted);
+	assert_false(peer.stream.authenticated);
 	add_go();
 	assert_int_equal(option_answer(), NBD_REP_INFO);
 	assert_int_equal(error_of(NBD_CMD_BLOCK_STATUS, 1), NBD_EINVAL);
@@ -328,7 +328,7 @@ static int start_node(void **state)
 	(void)state;
 	host_machine_init(1, 96 << 20);
 	clients_init();
-	logins_init();
+	login_throttle_init();
 	exports_init();
 
 	struct store_range range = { memory_claim(64 << 20, 4096), 64 << 20, 0 };

@@ -9,7 +9,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "net/wire.h"
+#include "net/wire/pages.h"
 
 /* Made on first use, by any thread, and kept. NULL if memory is short. */
 OSSL_LIB_CTX *crypto_library(void);

@@ -5,7 +5,7 @@
 #ifndef TOOLS_COMMON_ENDPOINT_H
 #define TOOLS_COMMON_ENDPOINT_H
 
-#include "net/wire.h"
+#include "net/wire/pages.h"
 
 #include <stdbool.h>
 

@@ -22,10 +22,9 @@
 
 struct tls_client {
 	int fd;
-	int error;     /* the errno that has ended the connection, or 0 */
-	int alert;     /* the latest from the peer */
-	short awaited; /* the event of poll() for want of which OpenSSL's latest call failed, or 0
-	                */
+	int error;            /* the errno that has ended the connection, or 0 */
+	int alert;            /* the latest from the peer */
+	short awaited;        /* the poll() event that OpenSSL's latest call waits for, or 0 */
 	const char *identity; /* this and the key are the caller's, and last for the handshake */
 	const uint8_t *key;
 	BIO_METHOD *socket_calls;

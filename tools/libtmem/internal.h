@@ -9,7 +9,7 @@
 #ifndef TOOLS_LIBTMEM_INTERNAL_H
 #define TOOLS_LIBTMEM_INTERNAL_H
 
-#include "net/pages/proof.h"
+#include "net/wire/proof.h"
 #include "tools/common/tls.h"
 #include "tools/libtmem/tmem.h"
 

@@ -16,8 +16,8 @@
 
 #include "tools/linux/tmem.h"
 
-#define TMEM_MAX_SILENCE (5UL * HZ) /* before a connection is replaced; a login may be held for 3 \
-	                             */
+/* Before a connection is replaced. The node may hold a login for 3 seconds. */
+#define TMEM_MAX_SILENCE (5UL * HZ)
 
 /* A pool's id means something only in the epoch (incarnation of the node) that made it. */
 struct tmem_pool_id {

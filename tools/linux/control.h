@@ -9,7 +9,7 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
-#include "net/wire.h"
+#include "net/wire/pages.h"
 
 #define TMEM_CONTROL_NAME "tmem-control"
 

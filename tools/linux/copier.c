@@ -15,7 +15,7 @@
 static void written(struct tmem_io *io)
 {
 	tmem_map_after_copy(io);
-	tmem_chore_finish(io);
+	tmem_sync_io_finish(io);
 }
 
 static void write_home(struct tmem_io *io)
@@ -35,7 +35,7 @@ static void fetch(struct tmem_io *io)
 	if (wanted)
 		tmem_io_ask(io, WIRE_GET, wanted, io->pages, got);
 	else
-		tmem_chore_finish(io);
+		tmem_sync_io_finish(io);
 }
 
 /*
@@ -120,8 +120,8 @@ static int copier_thread(void *argument)
 }
 
 /*
- * Makes one pass, so pages that are stored meanwhile may leave more than the target. The keeper
- * then flushes what has been let go.
+ * Makes one pass, so pages that are stored meanwhile may leave more than the target. The
+ * maintenance thread then flushes what has been let go.
  */
 int tmem_shrink(struct tmem_disk *disk, u64 target_pages)
 {
@@ -149,28 +149,28 @@ int tmem_shrink(struct tmem_disk *disk, u64 target_pages)
 
 static void free_buffers(struct tmem_disk *disk)
 {
-	unsigned int chore;
+	unsigned int job;
 
-	for (chore = 0; chore < COPY_BATCH; chore++)
+	for (job = 0; job < COPY_BATCH; job++)
 		for_each_page_in(i, U32_MAX)
-			if (disk->copies[chore].io.pages[i])
-				put_page(disk->copies[chore].io.pages[i]);
+			if (disk->copies[job].io.pages[i])
+				put_page(disk->copies[job].io.pages[i]);
 }
 
 /* Does nothing for a device that has no pages at risk, or nowhere to copy them. */
 int tmem_copier_start(struct tmem_disk *disk)
 {
 	struct task_struct *thread = ERR_PTR(-ENOMEM);
-	unsigned int chore;
+	unsigned int job;
 
 	if (!tmem_is_swap(disk) || tmem_is_diskless(disk))
 		return 0;
 	mutex_init(&disk->copy_mutex);
-	for (chore = 0; chore < COPY_BATCH; chore++) {
-		tmem_chore_init(&disk->copies[chore], disk);
+	for (job = 0; job < COPY_BATCH; job++) {
+		tmem_sync_io_init(&disk->copies[job], disk);
 		for_each_page_in(i, U32_MAX) {
-			disk->copies[chore].io.pages[i] = alloc_page(GFP_KERNEL);
-			if (!disk->copies[chore].io.pages[i])
+			disk->copies[job].io.pages[i] = alloc_page(GFP_KERNEL);
+			if (!disk->copies[job].io.pages[i])
 				goto free_buffers;
 		}
 	}

@@ -221,7 +221,7 @@ static struct tmem_login login_of(const struct tmem_attach *attach)
 static void stop_work(struct tmem_disk *disk)
 {
 	tmem_copier_stop(disk);
-	tmem_keeper_stop(disk);
+	tmem_maintenance_stop(disk);
 	/* A worker kicks the client after its io has ended. */
 	flush_workqueue(disk->parking.queue);
 	drain_workqueue(disk->workers);
@@ -249,7 +249,7 @@ struct tmem_disk *tmem_disk_create(const struct tmem_attach *attach, int number)
 	err = PTR_ERR_OR_ZERO(disk->client);
 	if (err)
 		goto destroy_map;
-	err = tmem_keeper_start(disk, background);
+	err = tmem_maintenance_start(disk, background);
 	if (err)
 		goto disconnect;
 	err = tmem_copier_start(disk) ?: publish(disk);

@@ -80,7 +80,7 @@ struct tmem_io {
 };
 
 /* Ios that the module starts for itself, and waits for. */
-struct tmem_chore {
+struct tmem_sync_io {
 	struct tmem_io io;
 	struct completion done;
 };
@@ -117,21 +117,22 @@ struct tmem_disk {
 	u64 rate;    /* bytes a second */
 	u64 protect; /* bytes */
 
-	struct task_struct *keeper;
+	struct task_struct *maintenance;
 	struct mutex stop_mutex; /* keeps puts from resuming while the pool is being destroyed */
-	struct tmem_chore sweeps[SWEEP_BATCH];
+	struct tmem_sync_io sweeps[SWEEP_BATCH];
 
 	struct task_struct *copier;
-	struct mutex copy_mutex; /* for these chores */
-	struct tmem_chore copies[COPY_BATCH];
+	struct mutex copy_mutex; /* for these */
+	struct tmem_sync_io copies[COPY_BATCH];
 
 	spinlock_t lock;
 	bool stopping;            /* no more puts, and the pages at risk are on their way home */
 	struct tmem_pool_id pool; /* its id is 0 while there is none */
 	struct tmem_extent *map;
-	unsigned long *risky;    /* a bit for each extent with pages at risk */
-	unsigned long *littered; /* a bit for each extent with pages that are held but not valid */
-	int any_littered;
+	unsigned long *risky; /* a bit for each extent with pages at risk */
+	unsigned long
+		*stale_extents; /* a bit for each extent with pages that are held but not valid */
+	int any_stale;
 	struct tmem_counters counters;
 	struct tmem_parking parking;
 	struct list_head locks[LOCK_BUCKETS];
@@ -209,7 +210,7 @@ void tmem_map_invalidate(struct tmem_disk *disk, unsigned long extent, u32 set);
 void tmem_map_mark_dirty(struct tmem_disk *disk, unsigned long extent, u32 set);
 void tmem_map_drop_clean(struct tmem_disk *disk, unsigned long extent);
 void tmem_map_forget_pool(struct tmem_disk *disk);
-void tmem_map_litter(struct tmem_disk *disk, unsigned long extent);
+void tmem_map_note_stale(struct tmem_disk *disk, unsigned long extent);
 void tmem_map_before_put(struct tmem_io *io, u32 set);
 void tmem_map_after_put(struct tmem_io *io);
 void tmem_map_after_get(struct tmem_io *io);
@@ -222,13 +223,13 @@ u32 tmem_vital_pages(const struct tmem_io *io);
 /* swap.c and cache.c. The last two are deferred steps, for what the node did not have. */
 tmem_step tmem_swap_write, tmem_swap_read_rest, tmem_cache_fill;
 
-/* keeper.c */
-int tmem_keeper_start(struct tmem_disk *disk, bool background);
-void tmem_keeper_stop(struct tmem_disk *disk);
+/* maintenance.c */
+int tmem_maintenance_start(struct tmem_disk *disk, bool background);
+void tmem_maintenance_stop(struct tmem_disk *disk);
 void tmem_set_stopping(struct tmem_disk *disk, bool stopping);
 void tmem_pool_lost(struct tmem_disk *disk, struct tmem_pool_id pool);
-void tmem_chore_init(struct tmem_chore *chore, struct tmem_disk *disk);
-tmem_step tmem_chore_finish;
+void tmem_sync_io_init(struct tmem_sync_io *job, struct tmem_disk *disk);
+tmem_step tmem_sync_io_finish;
 
 /* copier.c */
 int tmem_copier_start(struct tmem_disk *disk);

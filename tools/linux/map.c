@@ -18,8 +18,8 @@ int tmem_map_create(struct tmem_disk *disk)
 		return -EFBIG;
 	disk->map = vzalloc(array_size(disk->extent_count, sizeof(*disk->map)));
 	disk->risky = vzalloc(bitmap_size);
-	disk->littered = vzalloc(bitmap_size);
-	if (disk->map && disk->risky && disk->littered)
+	disk->stale_extents = vzalloc(bitmap_size);
+	if (disk->map && disk->risky && disk->stale_extents)
 		return 0;
 	tmem_map_destroy(disk);
 	return -ENOMEM;
@@ -27,7 +27,7 @@ int tmem_map_create(struct tmem_disk *disk)
 
 void tmem_map_destroy(struct tmem_disk *disk)
 {
-	vfree(disk->littered);
+	vfree(disk->stale_extents);
 	vfree(disk->risky);
 	vfree(disk->map);
 }
@@ -58,22 +58,22 @@ static void set_state(struct tmem_disk *disk, unsigned long extent, u32 valid, u
 	__assign_bit(extent, disk->risky, valid & dirty);
 }
 
-static void note_litter(struct tmem_disk *disk, unsigned long extent, u32 set)
+static void note_stale(struct tmem_disk *disk, unsigned long extent, u32 set)
 {
 	if (disk->map[extent].held & ~disk->map[extent].valid & set) {
-		/* Atomic, as the keeper clears bits without the lock. */
-		set_bit(extent, disk->littered);
-		/* Pairs with the keeper's xchg(), after which it must find the bit. */
-		smp_store_release(&disk->any_littered, true);
+		/* Atomic, as the maintenance thread clears bits without the lock. */
+		set_bit(extent, disk->stale_extents);
+		/* Pairs with the maintenance thread's xchg(), after which it must find the bit. */
+		smp_store_release(&disk->any_stale, true);
 	}
 }
 
-void tmem_map_litter(struct tmem_disk *disk, unsigned long extent)
+void tmem_map_note_stale(struct tmem_disk *disk, unsigned long extent)
 {
 	unsigned long flags;
 
 	spin_lock_irqsave(&disk->lock, flags);
-	note_litter(disk, extent, U32_MAX);
+	note_stale(disk, extent, U32_MAX);
 	spin_unlock_irqrestore(&disk->lock, flags);
 }
 
@@ -83,7 +83,7 @@ static void invalidate(struct tmem_disk *disk, unsigned long extent, u32 set)
 
 	disk->counters.invalidates += hweight32(state.valid & set);
 	set_state(disk, extent, state.valid & ~set, state.dirty & ~set);
-	note_litter(disk, extent, set);
+	note_stale(disk, extent, set);
 }
 
 /* From now on these pages are whatever the disk has. */
@@ -172,7 +172,7 @@ void tmem_map_after_put(struct tmem_io *io)
 		if (io->request.error == -ENOSPC || !disk->pool.id)
 			state->held &= ~unstored;
 		state->held |= io->granted;
-		note_litter(disk, io->extent, unstored);
+		note_stale(disk, io->extent, unstored);
 	}
 	spin_unlock_irqrestore(&disk->lock, flags);
 }
@@ -185,7 +185,7 @@ static void note_misses(struct tmem_io *io)
 
 	if (missing && (io->request.error == -ENOENT || io->request.error == -ESTALE)) {
 		set_state(io->disk, io->extent, state.valid & ~missing, state.dirty);
-		note_litter(io->disk, io->extent, missing);
+		note_stale(io->disk, io->extent, missing);
 	}
 }
 

@@ -8,7 +8,7 @@
 #include <jansson.h>
 #include <stdio.h>
 
-#include "boot/config.h"
+#include "net/config/file.h"
 
 /* Dies on a mistake. "-" is stdin and NULL an empty file. The caller frees the result. */
 struct config *config_read(const char *path);

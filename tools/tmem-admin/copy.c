@@ -10,7 +10,7 @@
 
 /* Reads until the node's replies say that the copy has reached `goal`. */
 static bool read_until(struct peer *source, const char *goal, struct sink *sink,
-                       struct tally *tally, struct failure *failure)
+                       struct progress *progress, struct failure *failure)
 {
 	struct record request, record;
 	bool reached = false;
@@ -24,10 +24,10 @@ static bool read_until(struct peer *source, const char *goal, struct sink *sink,
 			return false;
 		if (record.frame.type == ADMIN_FRAME_DONE) {
 			reached |= record_get_boolean(&record, goal);
-			record_get_number(&record, "pause_ns", &tally->pause_ns);
+			record_get_number(&record, "pause_ns", &progress->pause_ns);
 			continue;
 		}
-		tally_count(tally, &record);
+		progress_count(progress, &record);
 		if (!sink->take(sink, &record, failure))
 			return false;
 	} while (!reached || source->unanswered > 0);
@@ -35,7 +35,7 @@ static bool read_until(struct peer *source, const char *goal, struct sink *sink,
 }
 
 bool copy_out(struct peer *source, const char *client, bool final, struct sink *sink,
-              struct tally *tally, struct failure *failure)
+              struct progress *progress, struct failure *failure)
 {
 	const char *seconds = options[OPTION_MAX_PAUSE];
 	struct record send, pause, reply;
@@ -47,9 +47,9 @@ bool copy_out(struct peer *source, const char *client, bool final, struct sink *
 	                              : DEFAULT_MAX_PAUSE_SECONDS));
 	request_start(&pause, "transfer.pause", NULL);
 	return peer_call(source, &send, &reply, failure) &&
-	       read_until(source, "copied", sink, tally, failure) && sink->settle(sink, failure) &&
-	       peer_call(source, &pause, &reply, failure) &&
-	       read_until(source, "ended", sink, tally, failure) && sink->settle(sink, failure);
+	       read_until(source, "copied", sink, progress, failure) &&
+	       sink->settle(sink, failure) && peer_call(source, &pause, &reply, failure) &&
+	       read_until(source, "ended", sink, progress, failure) && sink->settle(sink, failure);
 }
 
 static void mask_signals(int how)

@@ -6,7 +6,7 @@
 #include "tools/tmem-admin/peer.h"
 
 /* Start with only `verb` set. While stderr is a terminal, it shows a bar there. */
-struct tally {
+struct progress {
 	const char *verb; /* "saving" */
 	char client[WIRE_NAME_SIZE];
 	uint64_t transfer; /* 0 unless the client may go on from this copy */
@@ -17,10 +17,10 @@ struct tally {
 	json_t *pools; /* their descriptions, by id */
 };
 
-void tally_count(struct tally *tally, const struct record *record);
+void progress_count(struct progress *progress, const struct record *record);
 
 /* Clears the bar and frees the tally. Returns what every command reports of a copy. */
-json_t *tally_finish(struct tally *tally);
+json_t *progress_finish(struct progress *progress);
 
 /* "12 pages (48 KiB) and 2 pools of alice in 0.1 s" */
 struct phrase show_copy(json_t *result);
@@ -37,7 +37,7 @@ struct sink {
  * transfer.redirect. After a failure, hanging up on the source lets the client go on there.
  */
 bool copy_out(struct peer *source, const char *client, bool final, struct sink *sink,
-              struct tally *tally, struct failure *failure);
+              struct progress *progress, struct failure *failure);
 
 /* Between these two, a signal to end the program waits. */
 void hold_signals(void);

@@ -7,8 +7,8 @@
 #include <string.h>
 #include <wchar.h>
 
-#include "net/admin/wire.h"
 #include "net/config/text.h"
+#include "net/wire/admin.h"
 #include "tools/common/command.h"
 
 #define MAX_COLUMNS 16U

@@ -13,7 +13,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "boot/embedded.h"
+#include "net/config/embedded.h"
 #include "net/config/text.h"
 #include "tools/tmem-admin/command.h"
 #include "tools/tmem-admin/config.h"

@@ -2,7 +2,8 @@
 #ifndef TOOLS_TMEM_ADMIN_LINK_H
 #define TOOLS_TMEM_ADMIN_LINK_H
 
-#include "net/admin/record.h"
+#include "net/config/values.h"
+#include "net/wire/record.h"
 #include "tools/common/command.h"
 #include "tools/common/endpoint.h"
 

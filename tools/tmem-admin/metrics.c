@@ -2,8 +2,7 @@
 #include <inttypes.h>
 #include <math.h>
 
-#include "net/counters.h"
-#include "net/pages/counters.h"
+#include "net/wire/counters.h"
 #include "tmem/stats.h"
 #include "tools/tmem-admin/command.h"
 #include "tools/tmem-admin/display.h"

@@ -135,7 +135,7 @@ static bool explain(struct failure *failure, const char *consequence)
 	                 consequence);
 }
 
-static bool hand_over(struct route *route, struct tally *tally, struct failure *failure)
+static bool hand_over(struct route *route, struct progress *progress, struct failure *failure)
 {
 	struct record request, reply;
 
@@ -146,32 +146,32 @@ static bool hand_over(struct route *route, struct tally *tally, struct failure *
 		return explain(failure, failure->status == ADMIN_OK
 		                                ? "it may have moved: repeat the command"
 		                                : "it stays where it was");
-	tally->pause_ns = number_in(&reply, "pause_ns");
-	return peer_start_client(&route->target, tally->client, tally->transfer, failure) ||
+	progress->pause_ns = number_in(&reply, "pause_ns");
+	return peer_start_client(&route->target, progress->client, progress->transfer, failure) ||
 	       explain(failure, "it has moved, but may not be started: repeat the command");
 }
 
 /* Returns NULL on failure. */
 static json_t *copy_and_hand_over(struct route *route, const char *client, struct failure *failure)
 {
-	struct tally tally = { .verb = "migrating" };
+	struct progress progress = { .verb = "migrating" };
 	/*
 	 * The target is asked first: one that is away then does not hold the client up, and a copy
 	 * that it has then is stale if the source goes on to begin this one.
 	 */
 	bool moved = (peer_find_transfer(&route->target, client, failure) &&
-	              copy_out(&route->source, client, true, &route->sink, &tally, failure)) ||
+	              copy_out(&route->source, client, true, &route->sink, &progress, failure)) ||
 	             explain(failure, "it stays where it was");
 
 	if (moved) {
 		hold_signals();
-		moved = hand_over(route, &tally, failure);
+		moved = hand_over(route, &progress, failure);
 		release_signals();
 	}
 
-	json_t *result = tally_finish(&tally);
+	json_t *result = progress_finish(&progress);
 
-	json_object_set_new(result, "pause_ns", json_integer((json_int_t)tally.pause_ns));
+	json_object_set_new(result, "pause_ns", json_integer((json_int_t)progress.pause_ns));
 	if (moved)
 		return result;
 	json_decref(result);

@@ -5,7 +5,7 @@
 #ifndef TOOLS_TMEM_ADMIN_PEER_H
 #define TOOLS_TMEM_ADMIN_PEER_H
 
-#include "net/transfer/format.h"
+#include "net/wire/snapshot.h"
 #include "tools/tmem-admin/node.h"
 
 /* Start with only `target` set. The link is opened when first needed. */

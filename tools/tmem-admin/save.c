@@ -43,17 +43,18 @@ static bool node_holds(struct peer *node, const char *client, uint64_t transfer)
 	return peer_find_transfer(node, client, &failure) && node->transfer == transfer;
 }
 
-static void stop_client(struct peer *node, const char *path, struct tally *tally)
+static void stop_client(struct peer *node, const char *path, struct progress *progress)
 {
-	struct private_file *ticket = ticket_prepare(path, tally->transfer);
+	struct private_file *ticket = ticket_prepare(path, progress->transfer);
 	struct record request, reply;
 	struct failure failure;
 
 	request_start(&request, "transfer.stop", NULL);
 	hold_signals();
 	if (peer_call(node, &request, &reply, &failure))
-		tally->pause_ns = number_in(&reply, "pause_ns");
-	else if (!node_holds(node, tally->client, tally->transfer)) /* only the reply may be lost */
+		progress->pause_ns = number_in(&reply, "pause_ns");
+	else if (!node_holds(node, progress->client,
+	                     progress->transfer)) /* only the reply may be lost */
 		die(failure.code, "%s; %s is whole, but can be restored only with --fresh",
 		    failure.cause.text, path);
 	ticket_issue(ticket);
@@ -65,7 +66,7 @@ json_t *run_save(char **arguments)
 	const char *path = arguments[1];
 	bool stop = options[OPTION_STOP] != NULL;
 	struct peer node = { .target = node_target() };
-	struct tally tally = { .verb = "saving" };
+	struct progress progress = { .verb = "saving" };
 	struct failure failure;
 
 	if (ticket_exists(path))
@@ -75,8 +76,8 @@ json_t *run_save(char **arguments)
 		    path, path);
 
 	struct file_sink file = { { write_to_file, settle_file }, snapshot_create(path), stop, 0 };
-	bool copied = copy_out(&node, arguments[0], stop, &file.sink, &tally, &failure);
-	json_t *result = tally_finish(&tally);
+	bool copied = copy_out(&node, arguments[0], stop, &file.sink, &progress, &failure);
+	json_t *result = progress_finish(&progress);
 
 	if (!copied)
 		die(failure.code, "%s", failure.cause.text);
@@ -84,10 +85,10 @@ json_t *run_save(char **arguments)
 		peer_hang_up(&node);
 	snapshot_finish(file.snapshot);
 	if (stop)
-		stop_client(&node, path, &tally);
+		stop_client(&node, path, &progress);
 	peer_hang_up(&node);
 	json_object_update_new(result, json_pack("{so sb sI}", "file", json_text(path), "stopped",
-	                                         stop, "pause_ns", (json_int_t)tally.pause_ns));
+	                                         stop, "pause_ns", (json_int_t)progress.pause_ns));
 	return result;
 }
 
@@ -106,7 +107,7 @@ struct restore {
 	struct ticket *ticket; /* NULL if there is no good one */
 	bool resumed;          /* else the client becomes a new incarnation */
 	struct record client;
-	struct tally tally;
+	struct progress progress;
 	uint64_t transfer; /* as the node knows it */
 	bool kept_key;
 	struct failure failure;
@@ -144,7 +145,7 @@ static bool send_snapshot(struct restore *restore)
 			return false;
 	}
 	while (snapshot_read(restore->snapshot, &record)) {
-		tally_count(&restore->tally, &record);
+		progress_count(&restore->progress, &record);
 		if (!peer_write(&restore->node, &record, failure))
 			return false;
 	}
@@ -160,7 +161,7 @@ static bool start_client(struct restore *restore)
 	if (restore->ticket)
 		ticket_spend(restore->ticket);
 	for (uint32_t tries = 1;; tries++) {
-		started = peer_start_client(&restore->node, restore->tally.client,
+		started = peer_start_client(&restore->node, restore->progress.client,
 		                            restore->transfer, &restore->failure);
 		if (started || restore->failure.code != EXIT_UNREACHABLE || tries == START_TRIES)
 			break;
@@ -176,12 +177,12 @@ json_t *run_restore(char **arguments)
 	struct restore restore = {
 		.node = { .target = node_target() },
 		.snapshot = snapshot_open(path),
-		.tally = { .verb = "restoring" },
+		.progress = { .verb = "restoring" },
 	};
 
 	snapshot_read(restore.snapshot, &restore.client);
-	tally_count(&restore.tally, &restore.client);
-	restore.transfer = restore.tally.transfer;
+	progress_count(&restore.progress, &restore.client);
+	restore.transfer = restore.progress.transfer;
 	restore.ticket = restore.transfer ? ticket_claim(path, restore.transfer) : NULL;
 	restore.resumed = restore.transfer && !options[OPTION_FRESH];
 	/* Starting afresh by mistake would cost a waiting client its pages, so it is asked for. */
@@ -190,12 +191,12 @@ json_t *run_restore(char **arguments)
 		    "%s" TICKET_SUFFIX
 		    " is missing, spent or a copy, so %s may have written since; "
 		    "--fresh restores it as a new incarnation",
-		    path, restore.tally.client);
+		    path, restore.progress.client);
 
-	bool restored = peer_find_transfer(&restore.node, restore.tally.client, &restore.failure) &&
-	                (is_in_place(&restore) || send_snapshot(&restore)) &&
-	                start_client(&restore);
-	json_t *result = tally_finish(&restore.tally);
+	bool restored =
+		peer_find_transfer(&restore.node, restore.progress.client, &restore.failure) &&
+		(is_in_place(&restore) || send_snapshot(&restore)) && start_client(&restore);
+	json_t *result = progress_finish(&restore.progress);
 
 	if (!restored)
 		die(restore.failure.code, "%s", restore.failure.cause.text);

@@ -7,7 +7,7 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-#include "net/transfer/format.h"
+#include "net/wire/snapshot.h"
 #include "tools/common/command.h"
 #include "tools/tmem-admin/files.h"
 

@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-#include "net/admin/record.h"
+#include "net/wire/record.h"
 
 struct snapshot;
 

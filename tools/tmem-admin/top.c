@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "net/clients.h"
+#include "net/config/settings.h"
 #include "tools/tmem-admin/command.h"
 #include "tools/tmem-admin/display.h"
 #include "tools/tmem-admin/stats.h"

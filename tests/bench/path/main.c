@@ -4,9 +4,9 @@
  * frames out. Prints the nanoseconds for each page that the node's side took. Under callgrind,
  * measured_turns() holds the same work.
  */
-#include "boot/config.h"
 #include "boot/node.h"
 #include "kernel/loop.h"
+#include "net/config/file.h"
 #include "tests/bench/path/wire.h"
 #include "tests/host/host.h"
 #include "tests/pages/peer.h"

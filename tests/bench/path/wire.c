@@ -1,7 +1,7 @@
 /* Nothing is lost or reordered here, so the peer needs little of TCP. */
 #include "tests/bench/path/wire.h"
 
-#include "net/base.h"
+#include "net/base/base.h"
 #include "tests/net/craft.h"
 #include "tests/pages/peer.h"
 

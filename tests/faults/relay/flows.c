@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "net/tcp/ranges.h"
-#include "net/wire.h"
+#include "net/stack/tcp/ranges.h"
+#include "net/wire/pages.h"
 
 #define HANDSHAKE_BYTES 1000U /* a share of all cuts comes this early */
 #define MOST_SWEPT      8192U

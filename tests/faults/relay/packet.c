@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "net/link/checksum.h"
+#include "net/base/checksum.h"
 
 #define TCP_OFFSET ((uint32_t)(sizeof(struct ether_header) + sizeof(struct iphdr)))
 

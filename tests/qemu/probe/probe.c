@@ -6,8 +6,8 @@
 
 #include <string.h>
 
-#include "boot/config.h"
 #include "boot/node.h"
+#include "net/config/file.h"
 
 void *probe_pages;
 

@@ -1,5 +1,5 @@
 /* Each CPU looks at its own mappings, variables and timer, and reports for the test to judge. */
-#include "net/cpu_store.h"
+#include "net/clients/cpu_store.h"
 #include "tests/qemu/probe/probe.h"
 
 #define PRESENT    (1UL << 0)

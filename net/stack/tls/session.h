@@ -1,0 +1,42 @@
+/* What a link holds from its handshake to its end. Private to net/stack/tls/. */
+#ifndef NET_STACK_TLS_SESSION_H
+#define NET_STACK_TLS_SESSION_H
+
+#include <mbedtls/ssl.h>
+
+#include "net/base/limits.h"
+#include "net/stack/tls/tls.h"
+
+/* A session takes up to 24.2 KiB, of which 21 are record buffers. Arithmetic needs room once. */
+#define TLS_HEAP_PER_SESSION (28U * KIB)
+#define TLS_HEAP_SHARED      (32U * KIB)
+
+struct tls_buffer {
+	uint32_t start;
+	uint32_t end;
+	uint8_t bytes[STREAM_MAX_PIECE];
+};
+
+struct tls_session {
+	mbedtls_ssl_context ssl;
+	bool reset_failed;
+	struct tls_link *link; /* NULL: free. From here on, all is wiped between links */
+	uint64_t began_ns;     /* the handshake, or later the farewell */
+	bool input_ended;
+	bool broken;
+	uint32_t writing; /* the size of a write that Mbed TLS wants repeated, or 0 */
+	struct tls_buffer input, output;
+};
+
+/* Gives the link a session, if need be an unauthenticated peer's. False if there is none. */
+bool tls_session_take(struct tls_link *link);
+
+/* Ends the link. One that ends in its handshake counts as a failed login. */
+void tls_session_release(struct tls_link *link);
+
+extern const struct stream_ops tls_plain_ops;
+
+/* Returns true once all that was committed has gone to the raw stream. */
+bool tls_flush(struct tls_session *session);
+
+#endif
