@@ -36,7 +36,7 @@ void migration_state_reset(uint32_t client);
 enum migration_state migration_state_of(uint32_t client);
 const char *migration_state_name(enum migration_state state);
 
-/* Returns false, and changes nothing, if the client no longer stands at `from`. */
+/* Returns false, and changes nothing, if the state is no longer `from`. */
 bool migration_state_change(uint32_t client, enum migration_state from, enum migration_state to);
 
 /*

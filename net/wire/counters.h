@@ -37,7 +37,7 @@
 #define PAGES_EVENTS(X)                                                                      \
 	X(REQUESTS, requests, "Requests received; a run of pages is one")                    \
 	X(BAD_REQUESTS, bad_requests, "Connections closed for breaking the protocol")        \
-	X(LOGINS, throttle, "Logins accepted")                                               \
+	X(LOGINS, logins, "Logins accepted")                                                 \
 	X(FAILED_LOGINS, failed_logins, "Logins with a wrong key or an unknown name")        \
 	X(BUSY_LOGINS, busy_logins, "Logins refused for lack of room")                       \
 	X(FENCES, fences, "Connections replaced while still open")                           \
