@@ -21,6 +21,8 @@ check_match "openssl gets TLS 1.3" 'Ciphersuite: TLS_CHACHA20_POLY1305_SHA256' \
 	"$(connect -brief -psk "$admin_key" 2>&1)"
 check_match "or 1.2 if it asks" 'Ciphersuite: ECDHE-PSK-CHACHA20-POLY1305' \
 	"$(connect -brief -psk "$admin_key" -tls1_2 2>&1)"
+check_match "or offers 1.3 without the node's cipher" 'Ciphersuite: ECDHE-PSK-CHACHA20-POLY1305' \
+	"$(connect -brief -psk "$admin_key" -ciphersuites TLS_AES_128_GCM_SHA256 2>&1)"
 for version in -tls1_3 -tls1_2; do
 	check "$version: also on P-256" connect $version -psk "$admin_key" -groups P-256
 	check "$version: also with the read key" \
@@ -35,7 +37,7 @@ check_fails "there is no key exchange without ECDHE" 'handshake failure' \
 come_from 9
 check_fails "nor in TLS 1.3" 'Cipher is .NONE' \
 	connect -psk "$admin_key" -tls1_3 -allow_no_dhe_kex -groups ffdhe2048
-check_fails "nor any without a key" 'missing extension' connect
+check_fails "nor any without a key" 'handshake failure' connect
 check_fails "in either version" 'handshake failure' connect -tls1_2
 
 come_from 10

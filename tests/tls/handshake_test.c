@@ -81,6 +81,18 @@ static void after_a_retry_the_second_hello_names_the_client(void **state)
 	assert_int_equal(login_after_a_retry("alice", "alice", "bob"), WIRE_DENIED);
 }
 
+static void a_client_that_offers_1_3_without_its_key_gets_1_2(void **state)
+{
+	(void)state;
+	offer_afresh(0);
+	offer.identities[0] = "";
+
+	struct peer peer = logged_in("alice");
+
+	assert_int_equal(SSL_version(openssl_of(&peer)), TLS1_2_VERSION);
+	peer_hang_up(&peer);
+}
+
 static uint8_t *put_length(uint8_t *at, size_t length)
 {
 	return mempcpy(at, (uint8_t[]){ length >> 8, length }, 2);
@@ -198,6 +210,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(an_unknown_identity_looks_like_a_wrong_key),
 		cmocka_unit_test(after_a_retry_the_second_hello_names_the_client),
+		cmocka_unit_test(a_client_that_offers_1_3_without_its_key_gets_1_2),
 		cmocka_unit_test(of_several_identities_only_the_first_counts),
 		cmocka_unit_test(a_hello_may_fill_the_first_record),
 		cmocka_unit_test(the_cipher_is_chacha20_and_there_is_no_ticket),

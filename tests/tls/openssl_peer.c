@@ -46,7 +46,7 @@ static unsigned int give_key(SSL *ssl, const char *hint, char *identity, unsigne
 	(void)hint, (void)key_room;
 	snprintf(identity, room, "%s", claim ? claim : connection->user.name);
 	memcpy(key, connection->user.key, WIRE_KEY_SIZE);
-	return WIRE_KEY_SIZE;
+	return *identity ? WIRE_KEY_SIZE : 0;
 }
 
 static void carry_both_ways(struct peer *peer)

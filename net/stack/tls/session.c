@@ -187,6 +187,24 @@ bool tls_has_room_for_client(void)
 	return false;
 }
 
+/* A CPU's sessions share one configuration, which a reset and a handshake both consult. */
+static int with_versions_of(const struct tls_link *link, int (*call)(mbedtls_ssl_context *ssl),
+                            mbedtls_ssl_context *ssl)
+{
+	int result;
+
+	if (link->only_1_2)
+		mbedtls_ssl_conf_max_tls_version(&this_cpu->config, MBEDTLS_SSL_VERSION_TLS1_2);
+	result = call(ssl);
+	mbedtls_ssl_conf_max_tls_version(&this_cpu->config, MBEDTLS_SSL_VERSION_TLS1_3);
+	return result;
+}
+
+int tls_session_shake_hands(struct tls_link *link)
+{
+	return with_versions_of(link, mbedtls_ssl_handshake, &link->session->ssl);
+}
+
 bool tls_session_take(struct tls_link *link)
 {
 	struct tls_session *session = choose_session(sessions_for(link->service->user));
@@ -195,7 +213,10 @@ bool tls_session_take(struct tls_link *link)
 		return false;
 	if (session->link)
 		tls_session_release(session->link);
-	if (session->reset_failed && mbedtls_ssl_session_reset(&session->ssl))
+	if (session->reset_failed || link->only_1_2)
+		session->reset_failed =
+			with_versions_of(link, mbedtls_ssl_session_reset, &session->ssl) != 0;
+	if (session->reset_failed)
 		return false;
 	mbedtls_ssl_set_user_data_p(&session->ssl, link);
 	mbedtls_ssl_set_bio(&session->ssl, link, send_raw, receive_raw, NULL);

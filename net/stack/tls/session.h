@@ -28,8 +28,14 @@ struct tls_session {
 	struct tls_buffer input, output;
 };
 
+/* Whether the hello offers what TLS 1.3 needs here: a key, and the cipher suite. */
+bool tls_hello_suits_1_3(const uint8_t *message, uint32_t size);
+
 /* Gives the link a session, if need be an unauthenticated peer's. False if there is none. */
 bool tls_session_take(struct tls_link *link);
+
+/* As mbedtls_ssl_handshake(). */
+int tls_session_shake_hands(struct tls_link *link);
 
 /* Ends the link. One that ends in its handshake counts as a failed login. */
 void tls_session_release(struct tls_link *link);

@@ -17,7 +17,7 @@ static uint64_t suspects_paid_at;
 static enum service_next shake_hands(struct tls_link *link)
 {
 	uint64_t began = clock_ns();
-	int result = mbedtls_ssl_handshake(&link->session->ssl);
+	int result = tls_session_shake_hands(link);
 
 	if (link->not_before) {
 		if (suspects_paid_at < began)
@@ -64,9 +64,12 @@ static enum service_next await_turn(struct tls_link *link)
 		login_note_failure(link->raw, link->service->name, NULL);
 		return SERVICE_ABORT;
 	}
-	if (!stream_peek(link->raw, size))
+	header = stream_peek(link->raw, size);
+	if (!header)
 		return SERVICE_WAIT;
 	if (link->phase == TLS_NEW) {
+		link->only_1_2 = !tls_hello_suits_1_3(header + RECORD_HEADER_SIZE,
+		                                      size - RECORD_HEADER_SIZE);
 		link->not_before = login_not_before(link->raw);
 		link->phase = TLS_QUEUED;
 	}

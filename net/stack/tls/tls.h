@@ -48,6 +48,7 @@ struct tls_link {
 	struct tls_session *session;
 	uint64_t not_before; /* 0 for a source that has not failed lately */
 	enum tls_phase phase;
+	bool only_1_2;
 };
 
 /* At start-up, before memory_claim_rest(). */
