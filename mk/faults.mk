@@ -3,7 +3,7 @@
 FAULT_TOOLS := $(BUILD)/tests/faults/load $(BUILD)/tests/faults/relay
 
 $(BUILD)/tests/faults/load: $(call objects,asan,$(wildcard tests/faults/load/*.c) \
-		tests/store/rig.c tests/store/history.c $(wildcard tmem/*.c) $(LIBTMEM_SOURCES))
+		tests/store/rig.c tests/store/history.c $(wildcard tmem/*.c tmem/*/*.c) $(LIBTMEM_SOURCES))
 	$(call link,asan) $(LIBTMEM_LIBS) -lnbd
 
 $(BUILD)/tests/faults/relay: $(call objects,host,$(wildcard tests/faults/relay/*.c) \

@@ -12,7 +12,7 @@ $(BUILD)/tests/model/session_test: $(call model_objects,session_test) \
 # At fixed addresses, for addr2line, and bound at once, so that the first run is like the rest.
 $(MODEL_TESTS): $(call model_objects,cpus explore rewind trials) \
 		$(call objects,host,tests/store/rig.c) \
-		$(call objects,scheduled,$(wildcard tmem/*.c))
+		$(call objects,scheduled,$(wildcard tmem/*.c tmem/*/*.c))
 	$(call link,host) -no-pie -Wl,-z,now -llz4 -lxxhash
 
 TESTS += $(MODEL_TESTS)

@@ -1,6 +1,6 @@
 # The store on the host: its tests, and the benchmarks that need no network.
 
-STORE_SOURCES := $(wildcard tmem/*.c)
+STORE_SOURCES := $(wildcard tmem/*.c tmem/*/*.c)
 STORE_RIG := tests/store/rig.c $(STORE_SOURCES)
 STORE_RACE := tests/store/race.c tests/store/history.c
 STORE_OUT := $(BUILD)/tests/store
@@ -9,8 +9,7 @@ STORE_OUT := $(BUILD)/tests/store
 FLAGS_scheduled := -O2 -fsanitize=thread --param tsan-instrument-func-entry-exit=0 -DTMEM_DEBUG
 $(eval $(call flavour,scheduled))
 
-$(STORE_OUT)/%_test: $(call objects,asan,tests/store/%_test.c tests/store/fixture.c \
-		$(STORE_RIG) $(STORE_RACE))
+$(STORE_OUT)/%_test: $(call objects,asan,tests/store/%_test.c $(STORE_RIG) $(STORE_RACE))
 	$(call link,asan) -lcmocka -llz4
 
 $(STORE_OUT)/%_tsan: $(call objects,tsan,tests/store/%_test.c $(STORE_RIG) $(STORE_RACE))

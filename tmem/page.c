@@ -1,5 +1,5 @@
 /* Finding and removing pages: get, flush and seek. */
-#include "tmem/state.h"
+#include "tmem/layers.h"
 
 static struct key key_in(const struct pool *pool, const struct store_handle *handle)
 {
@@ -13,54 +13,53 @@ static struct key key_in(const struct pool *pool, const struct store_handle *han
 struct pool *page_pool(struct store_cpu *cpu, struct store_client *client,
                        const struct store_handle *handle, struct key *key)
 {
-	const struct member *member = member_find(cpu->store, client, handle->pool);
+	const struct member *member = member_lookup(POOL_CPU(cpu), client, handle->pool);
 
 	cpu->reclaim.served = true;
-	if (!member) {
-		count_event(cpu, client, NULL, STORE_COUNT_NO_POOL);
+	if (!member)
 		return NULL;
-	}
 	*key = key_in(member->pool, handle);
 	return member->pool;
 }
 
 slot_t page_remove(struct store_cpu *cpu, struct pool *pool, const struct key *key)
 {
-	struct spot spot;
+	struct index_cursor cursor;
 
 	do
-		spot = index_find(cpu->store, pool, key);
-	while (spot.page != SLOT_EMPTY &&
-	       index_swap(cpu, pool, key, spot, SLOT_EMPTY) != INDEX_DONE);
+		cursor = index_find(&pool->index, key);
+	while (cursor.page != SLOT_EMPTY &&
+	       pool_swap(POOL_CPU(cpu), pool, key, cursor, SLOT_EMPTY) != INDEX_DONE);
 
-	body_release(cpu, key, spot.page);
+	dedup_release(HEAP_CPU(cpu), key, cursor.page);
 	/* The client may use the room on another connection as soon as it hears of this. */
 	if (pool->kind == STORE_PERSISTENT && client_counts_exactly(pool_payer(pool)))
-		ledger_publish(cpu);
-	return spot.page;
+		account_publish(POOL_CPU(cpu));
+	return cursor.page;
 }
 
-/* Writes only if the slot does not say so yet, and only what eviction or compression will read. */
+/* Marks the page as used, but only with bits that it lacks and that reclaim will read. */
 static slot_t find_and_touch(struct store_cpu *cpu, struct pool *pool, const struct key *key)
 {
-	struct spot spot = index_find(cpu->store, pool, key);
-	slot_t touched = spot.page;
+	struct index_cursor cursor = index_find(&pool->index, key);
+	slot_t touched = cursor.page;
 
 	if (pool->kind != STORE_PERSISTENT)
-		touched |= SLOT_USED | SLOT_WARM;
-	else if (spot.page & SLOT_UNTRIED)
-		touched |= SLOT_WARM;
-	if (spot.page != SLOT_EMPTY && touched != spot.page)
-		index_swap(cpu, pool, key, spot, touched);
-	return spot.page;
+		touched |= SLOT_REFERENCED | SLOT_YOUNG;
+	else if (cursor.page & SLOT_UNTRIED)
+		touched |= SLOT_YOUNG;
+	if (cursor.page != SLOT_EMPTY && touched != cursor.page)
+		pool_swap(POOL_CPU(cpu), pool, key, cursor, touched);
+	return cursor.page;
 }
 
-static uint32_t copy_out(const struct store *store, slot_t body, void *page, bool may_be_block)
+static uint32_t copy_out(const struct heap *heap, slot_t slot, void *page, bool may_be_block)
 {
-	const void *record = address_of(store, slot_where(body));
+	slot_t body = dedup_resolve(heap, slot);
+	const void *record = heap_address(heap, slot_where(body));
 
 	if (!may_be_block || slot_form(body) != FORM_LZ4) {
-		body_read(store, body, page);
+		body_read(heap, body, page);
 		return STORE_PAGE_SIZE;
 	}
 	memcpy(page, heap_record_data(record), heap_record_data_size(record));
@@ -83,27 +82,28 @@ enum store_result store_get(struct store_cpu *cpu, struct store_client *client,
 	       (pool->kind == STORE_PRIVATE_EPHEMERAL && !(flags & STORE_GET_KEEP));
 	slot = take ? page_remove(cpu, pool, &key) : find_and_touch(cpu, pool, &key);
 	if (slot == SLOT_EMPTY) {
-		count_event(cpu, client, pool, STORE_COUNT_GET_MISSES);
+		count_event(POOL_CPU(cpu), client, pool, STORE_COUNT_GET_MISSES);
 		return STORE_MISS;
 	}
-	copied = copy_out(cpu->store, body_of(cpu->store, slot), page, flags & STORE_GET_LZ4);
+	copied = copy_out(&cpu->store->heap, slot, page, flags & STORE_GET_LZ4);
 	if (size)
 		*size = copied;
 	if (take && pool->kind != STORE_PERSISTENT)
-		ghost_remember(cpu->store, pool, &key, GHOST_TAKEN);
-	count_event(cpu, client, pool, STORE_COUNT_GET_HITS);
+		ghost_remember(&cpu->store->reclaim.ghosts, pool, &key, true);
+	count_event(POOL_CPU(cpu), client, pool, STORE_COUNT_GET_HITS);
 	return STORE_OK;
 }
 
 void store_expect_get(struct store_cpu *cpu, const struct store_client *client,
                       const struct store_handle *handle)
 {
-	const struct member *member = member_find(cpu->store, client, handle->pool);
+	const struct member *member = member_find(client, handle->pool);
 
+	(void)cpu;
 	if (member) {
 		struct key key = key_in(member->pool, handle);
 
-		index_prefetch(cpu->store, member->pool, &key);
+		index_prefetch(&member->pool->index, &key);
 	}
 }
 
@@ -117,7 +117,7 @@ enum store_result store_flush_page(struct store_cpu *cpu, struct store_client *c
 	if (!pool)
 		return STORE_NO_POOL;
 	found = page_remove(cpu, pool, &key) != SLOT_EMPTY;
-	count_event(cpu, client, pool,
+	count_event(POOL_CPU(cpu), client, pool,
 	            found ? STORE_COUNT_PAGE_FLUSH_HITS : STORE_COUNT_PAGE_FLUSH_MISSES);
 	return found ? STORE_OK : STORE_MISS;
 }
@@ -127,18 +127,16 @@ enum store_result store_flush_object(struct store_cpu *cpu, struct store_client 
 {
 	struct key key;
 	struct pool *pool = page_pool(cpu, client, handle, &key);
-	struct node *root;
+	bool found;
 
 	if (!pool)
 		return STORE_NO_POOL;
-	root = index_cut_object(cpu, pool, &key);
-	if (root) {
-		pool_drop_subtree(cpu, pool, root);
-		pool_free_step(cpu); /* or a CPU could queue subtrees faster than it frees them */
-	}
-	count_event(cpu, client, pool,
-	            root ? STORE_COUNT_OBJECT_FLUSH_HITS : STORE_COUNT_OBJECT_FLUSH_MISSES);
-	return root ? STORE_OK : STORE_MISS;
+	found = pool_drop_object(POOL_CPU(cpu), pool, &key);
+	if (found)
+		pool_free_step(POOL_CPU(cpu)); /* or subtrees could pile up on this CPU */
+	count_event(POOL_CPU(cpu), client, pool,
+	            found ? STORE_COUNT_OBJECT_FLUSH_HITS : STORE_COUNT_OBJECT_FLUSH_MISSES);
+	return found ? STORE_OK : STORE_MISS;
 }
 
 enum store_result store_seek(struct store_cpu *cpu, struct store_client *client,
@@ -149,7 +147,7 @@ enum store_result store_seek(struct store_cpu *cpu, struct store_client *client,
 
 	if (!pool)
 		return STORE_NO_POOL;
-	if (!index_seek(cpu->store, pool, &key).leaf)
+	if (!index_seek(&pool->index, &key).leaf)
 		return STORE_MISS;
 	memcpy(handle->object, key.object, sizeof(handle->object));
 	handle->index = key.index;

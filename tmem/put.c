@@ -1,5 +1,5 @@
 /* Storing a page: make room, choose its form, see that it may be admitted, and swap it in. */
-#include "tmem/state.h"
+#include "tmem/layers.h"
 
 struct put {
 	struct store_cpu *cpu;
@@ -10,7 +10,7 @@ struct put {
 	struct content content;
 	slot_t page;  /* the new one, once it has a body */
 	bool joined;  /* that body was there already */
-	bool claimed; /* one more page has been counted for the client */
+	bool charged; /* the client has been charged one more page */
 };
 
 static bool is_persistent(const struct put *put)
@@ -19,18 +19,11 @@ static bool is_persistent(const struct put *put)
 }
 
 /* Whether a put of the client's `total`th page has room set aside. */
-static bool within_reserve(const struct put *put, uint64_t total)
+static bool within_reserve(const struct put *put, int64_t total)
 {
 	return put->pool->prepaid_pages ||
 	       (put->client->reserve_pages &&
-	        total <= put->client->reserve_pages + put->client->prepaid_pages);
-}
-
-static uint64_t pages_held(const struct store_client *client)
-{
-	int64_t pages = client->persistent[LEDGER_PAGES];
-
-	return pages > 0 ? (uint64_t)pages : 0;
+	        (uint64_t)total <= put->client->reserve_pages + put->client->prepaid_pages);
 }
 
 /* Pages that are being freed still count, so a put may turn out to be within the reserve. */
@@ -43,8 +36,8 @@ static bool may_be_refused(const struct put *put)
 		return true;
 	if (client->reserve_pages && client->teardowns)
 		return false;
-	is_new = index_find(put->cpu->store, put->pool, &put->key).page == SLOT_EMPTY;
-	return !within_reserve(put, pages_held(client) + is_new);
+	is_new = index_find(&put->pool->index, &put->key).page == SLOT_EMPTY;
+	return !within_reserve(put, not_negative(client->persistent[ACCOUNT_PAGES]) + is_new);
 }
 
 static enum store_result begin(const struct put *put)
@@ -53,12 +46,12 @@ static enum store_result begin(const struct put *put)
 	uint64_t prepaid = put->pool->prepaid_pages;
 
 	if (!(put->flags & STORE_PUT_THAWED) && !prepaid &&
-	    (put->client->frozen || put->cpu->store->tunables.frozen))
+	    (put->client->frozen || put->cpu->store->frozen))
 		return STORE_FROZEN;
 	if (prepaid &&
 	    (key->index >= prepaid || key->object[0] || key->object[1] || key->object[2]))
 		return STORE_OVER_LIMIT;
-	return reclaim_for_put(put->cpu, put->pool);
+	return reclaim_for_put(&put->cpu->reclaim, put->pool);
 }
 
 /* Odd numbers are groups and even ones clients. */
@@ -74,22 +67,23 @@ static bool make_body(struct put *put)
 	struct store_cpu *cpu = put->cpu;
 	struct content *content = &put->content;
 	struct dedup_bucket bucket;
-	bool share = !is_persistent(put) && put->client->deduplicate && content->size > 8 &&
-	             dedup_locate(cpu->store, dedup_domain(put->client), content->page, &bucket);
+	bool share =
+		!is_persistent(put) && put->client->deduplicate && content->size > 8 &&
+		dedup_locate(&cpu->store->heap, dedup_domain(put->client), content->page, &bucket);
 
 	if (share)
-		put->page = dedup_join(cpu, &bucket, content->page);
+		put->page = dedup_join(HEAP_CPU(cpu), &bucket, content->page);
 	put->joined = put->page != SLOT_EMPTY;
-	if (reclaim_compresses_now(cpu, put->client)) {
+	if (reclaim_compresses_now(&cpu->reclaim, put->client)) {
 		/* A body that was there has been tried, or its first owner will see to it. */
 		if (put->joined)
 			content->untried = false;
-		content_compress(cpu, content);
+		content_compress(HEAP_CPU(cpu), content);
 	}
 	if (share && put->page == SLOT_EMPTY)
-		put->page = dedup_create(cpu, &bucket, content);
+		put->page = dedup_create(HEAP_CPU(cpu), &bucket, content);
 	if (put->page == SLOT_EMPTY)
-		put->page = body_create(cpu, &put->key, content, HEAP_FOR_PUT);
+		put->page = body_create(HEAP_CPU(cpu), &put->key, content, HEAP_NORMAL);
 	if (put->page == SLOT_EMPTY)
 		return false;
 	if (content->untried && slot_form(put->page) != FORM_LZ4)
@@ -97,73 +91,73 @@ static bool make_body(struct put *put)
 	return true;
 }
 
-static enum store_result admit_persistent(struct put *put, struct spot spot)
+static enum store_result admit_persistent(struct put *put, struct index_cursor cursor)
 {
 	struct store_client *client = put->client;
-	int64_t growth = (int64_t)ledger_cost(&put->key, put->page) -
-	                 ledger_cost(&put->key, spot.page) + (spot.leaf ? 0 : 2 * INDEX_NODE_COST);
+	int64_t growth = (int64_t)account_cost(&put->key, put->page) -
+	                 account_cost(&put->key, cursor.page) +
+	                 (cursor.leaf ? 0 : 2 * INDEX_NODE_COST);
 	/* Read before the totals, which a teardown lowers before it ends. */
 	bool client_freeing = client->teardowns;
-	bool anyone_freeing = put->cpu->store->reclaim.teardowns;
+	bool anyone_freeing = put->cpu->store->tables.teardowns;
 
 	if (put->pool->prepaid_pages)
 		return STORE_OK;
 	if (client_counts_exactly(client)) {
-		uint64_t total = pages_held(client);
+		int64_t total = not_negative(client->persistent[ACCOUNT_PAGES]);
 
-		if (spot.page == SLOT_EMPTY && !put->claimed) {
-			put->claimed = ledger_claim(client, 1, client->limit_pages, &total);
-			if (!put->claimed && !client_freeing)
+		if (cursor.page == SLOT_EMPTY && !put->charged) {
+			put->charged = account_try_charge(client, 1, &total);
+			if (!put->charged && !client_freeing)
 				return STORE_OVER_LIMIT;
-			if (!put->claimed) {
-				pool_free_step(put->cpu);
+			if (!put->charged) {
+				pool_free_step(POOL_CPU(put->cpu));
 				return STORE_AGAIN;
 			}
 		}
-		/* Beyond the reserve, compressed pages may still lie within the room kept for it.
-		 */
-		if (within_reserve(put, total) || client->persistent[LEDGER_BYTES] + growth <= 0)
+		/* Compressed pages beyond the reserve may still fit in its bytes. */
+		if (within_reserve(put, total) || client->persistent[ACCOUNT_BYTES] + growth <= 0)
 			return STORE_OK;
 	}
-	if (growth <= 0 || ledger_uncommitted_bytes(put->cpu) >= growth)
+	if (growth <= 0 || account_uncommitted_bytes(POOL_CPU(put->cpu)) >= growth)
 		return STORE_OK;
-	if (!reclaim_commitment(put->cpu) && !anyone_freeing)
+	if (!reclaim_commitment(&put->cpu->reclaim) && !anyone_freeing)
 		return STORE_FULL;
-	return ledger_uncommitted_bytes(put->cpu) >= growth ? STORE_OK : STORE_AGAIN;
+	return account_uncommitted_bytes(POOL_CPU(put->cpu)) >= growth ? STORE_OK : STORE_AGAIN;
 }
 
-/* STORE_MISS if the spot was out of date. */
-static enum store_result swap_in(struct put *put, struct spot spot)
+/* STORE_MISS if the cursor was out of date. */
+static enum store_result swap_in(struct put *put, struct index_cursor cursor)
 {
 	struct store_cpu *cpu = put->cpu;
-	slot_t history = SLOT_WARM;
+	slot_t history = SLOT_YOUNG;
 	enum index_result swapped;
 
 	if (is_persistent(put)) {
-		enum store_result result = admit_persistent(put, spot);
+		enum store_result result = admit_persistent(put, cursor);
 
 		if (result != STORE_OK)
 			return result;
 	} else {
-		history |= evict_admit(cpu, put->pool, &put->key, spot.page);
+		history |= evict_admit(&cpu->reclaim, put->pool, &put->key, cursor.page);
 	}
-	swapped = index_swap(cpu, put->pool, &put->key, spot, put->page | history);
+	swapped = pool_swap(POOL_CPU(cpu), put->pool, &put->key, cursor, put->page | history);
 	if (swapped != INDEX_DONE)
 		return swapped == INDEX_RETRY ? STORE_MISS : STORE_AGAIN;
 
 	put->page = SLOT_EMPTY;
-	body_release(cpu, &put->key, spot.page);
-	if (put->claimed)
-		ledger_settle_claim(cpu, put->pool);
-	put->claimed = false;
+	dedup_release(HEAP_CPU(cpu), &put->key, cursor.page);
+	if (put->charged)
+		account_commit_charge(POOL_CPU(cpu), put->pool);
+	put->charged = false;
 	if (is_persistent(put) && client_counts_exactly(put->client))
-		ledger_publish(cpu);
+		account_publish(POOL_CPU(cpu));
 	return STORE_OK;
 }
 
 static void drop_body(struct put *put)
 {
-	body_release(put->cpu, &put->key, put->page);
+	dedup_release(HEAP_CPU(put->cpu), &put->key, put->page);
 	put->page = SLOT_EMPTY;
 }
 
@@ -179,24 +173,25 @@ static enum store_result finish(struct put *put, enum store_result result)
 	};
 
 	drop_body(put);
-	if (put->claimed)
-		ledger_unclaim(put->client, 1);
+	if (put->charged)
+		account_uncharge(put->client, 1);
 	if (result == STORE_AGAIN && put->flags & STORE_PUT_LAST_TRY && may_be_refused(put))
 		result = STORE_FULL;
-	count_event(put->cpu, put->client, put->pool, outcomes[result]);
+	count_event(POOL_CPU(put->cpu), put->client, put->pool, outcomes[result]);
 	if (result == STORE_OK && put->joined)
-		count_event(put->cpu, put->client, put->pool, STORE_COUNT_PUTS_DEDUPLICATED);
+		count_event(POOL_CPU(put->cpu), put->client, put->pool,
+		            STORE_COUNT_PUTS_DEDUPLICATED);
 	return result;
 }
 
 static enum store_result put_page(struct put *put, const void *data, uint32_t size)
 {
-	void *expanded = put->cpu->scratch.page;
+	void *expanded = HEAP_CPU(put->cpu)->scratch.page;
 	enum store_result result = begin(put);
 
 	if (result != STORE_OK)
 		return result;
-	index_prefetch(put->cpu->store, put->pool, &put->key);
+	index_prefetch(&put->pool->index, &put->key);
 	if (size == STORE_PAGE_SIZE) {
 		content_examine(&put->content, data);
 	} else {
@@ -209,7 +204,7 @@ static enum store_result put_page(struct put *put, const void *data, uint32_t si
 	if (!make_body(put))
 		return STORE_AGAIN;
 	do
-		result = swap_in(put, index_find(put->cpu->store, put->pool, &put->key));
+		result = swap_in(put, index_find(&put->pool->index, &put->key));
 	while (result == STORE_MISS);
 	return result;
 }
@@ -234,20 +229,19 @@ enum store_result store_put(struct store_cpu *cpu, struct store_client *client,
 static enum store_result write_part(struct put *put, uint32_t offset, const void *data,
                                     uint32_t size)
 {
-	const struct store *store = put->cpu->store;
-	struct spot spot = index_find(store, put->pool, &put->key);
-	char *page = put->cpu->scratch.page;
+	const struct heap *heap = &put->cpu->store->heap;
+	struct index_cursor cursor = index_find(&put->pool->index, &put->key);
+	char *page = HEAP_CPU(put->cpu)->scratch.page;
 
 	if (size == STORE_PAGE_SIZE) {
 		content_examine(&put->content, data);
 	} else {
-		body_read(store, spot.page == SLOT_EMPTY ? ZERO_BODY : body_of(store, spot.page),
-		          page);
+		body_read(heap, cursor.page ? dedup_resolve(heap, cursor.page) : ZERO_BODY, page);
 		memcpy(page + offset, data, size);
 		content_examine(&put->content, page);
 	}
 	drop_body(put);
-	return make_body(put) ? swap_in(put, spot) : STORE_AGAIN;
+	return make_body(put) ? swap_in(put, cursor) : STORE_AGAIN;
 }
 
 enum store_result store_write(struct store_cpu *cpu, struct store_client *client,

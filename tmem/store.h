@@ -1,7 +1,8 @@
 /*
  * The store: pools of 4 KiB pages that any CPU can put, get and flush without taking a lock.
  * It knows no network and no hardware, has no mutable globals, and lives wholly in the memory
- * that it is handed. This header and stats.h are its contract; the others are private.
+ * that it is handed. This header and stats.h are its contract, with the plain types that they
+ * include. The other headers are private.
  *
  * Each call names the calling CPU, which must be awake and must not be used by two threads at once.
  * No call waits. One that cannot finish yet returns STORE_AGAIN having changed nothing: repeat it
@@ -10,35 +11,12 @@
 #ifndef TMEM_STORE_H
 #define TMEM_STORE_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-
-#define STORE_PAGE_SIZE        4096U
-#define STORE_UUID_SIZE        16U
-#define STORE_LABEL_SIZE       64U /* with the NUL */
-#define STORE_MAX_CPUS         256U
-#define STORE_MAX_NUMA_NODES   16U
-#define STORE_POOLS_PER_CLIENT 256U
-#define STORE_MAX_WEIGHT       10000U
-#define STORE_UNLIMITED        UINT64_MAX
+#include "tmem/base/limits.h"
+#include "tmem/pools/types.h"
 
 struct store;
 struct store_cpu;
 struct store_client;
-
-enum store_result {
-	STORE_OK,
-	STORE_MISS,
-	STORE_AGAIN,
-	STORE_FULL,
-	STORE_OVER_LIMIT,
-	STORE_FROZEN,
-	STORE_BAD_PAYLOAD,
-	STORE_NO_POOL,
-	STORE_TOO_MANY, /* pools or clients */
-	STORE_IN_USE,   /* label or pool id */
-};
 
 /* Start-up */
 
@@ -70,7 +48,7 @@ enum store_activity {
 	STORE_WORKING, /* poll again as soon as the requests at hand are served */
 };
 
-/* The quiescent point, and one bounded step of background work. Call at the top of the loop. */
+/* A quiescent state, and one bounded step of background work. Call at the top of the loop. */
 enum store_activity store_poll(struct store_cpu *cpu, uint64_t now_ms);
 
 /* A sleeping CPU holds up no grace period. */
@@ -78,20 +56,13 @@ void store_sleep(struct store_cpu *cpu);
 void store_wake(struct store_cpu *cpu);
 
 /*
- * A grace period is over once every CPU, the caller too, has polled or slept since its start.
- * Whatever the caller wrote before the start is seen by every CPU after its poll.
+ * As in RCU, a grace period is over once every CPU, the caller too, has polled or slept since its
+ * start. Whatever the caller wrote before the start is seen by every CPU after its poll.
  */
 uint64_t store_grace_start(struct store_cpu *cpu);
 bool store_grace_over(struct store_cpu *cpu, uint64_t ticket);
 
 /* Settings */
-
-enum store_compression {
-	STORE_COMPRESS_DEFAULT, /* a client follows the node; the node uses auto */
-	STORE_COMPRESS_OFF,
-	STORE_COMPRESS_ALWAYS,
-	STORE_COMPRESS_AUTO,
-};
 
 struct store_tunables {
 	enum store_compression compression;
@@ -109,21 +80,6 @@ struct store_tunables {
 void store_tune(struct store *store, const struct store_tunables *tunables);
 void store_get_tunables(const struct store *store, struct store_tunables *tunables);
 
-struct store_policy {
-	uint32_t weight;        /* share of ephemeral memory under pressure: 1-STORE_MAX_WEIGHT */
-	uint64_t cap_bytes;     /* most ephemeral memory, index included */
-	uint64_t limit_pages;   /* most persistent pages */
-	uint64_t reserve_pages; /* persistent pages for which there is always room */
-	enum store_compression compression;
-	bool deduplicate;
-	uint32_t dedup_group; /* clients with the same number share bodies; 0: this client alone */
-	bool frozen;
-};
-
-#define STORE_DEFAULT_POLICY                                                                    \
-	((struct store_policy){ 1, STORE_UNLIMITED, STORE_UNLIMITED, 0, STORE_COMPRESS_DEFAULT, \
-	                        true, 0, false })
-
 /* Clients. Adding or raising a reserve for which there is no room gives STORE_FULL. */
 
 enum store_result store_client_add(struct store_cpu *cpu, const struct store_policy *policy,
@@ -136,25 +92,6 @@ void store_client_policy(const struct store_client *client, struct store_policy 
 enum store_result store_client_remove(struct store_cpu *cpu, struct store_client *client);
 
 /* Pools. An id is never 0, is valid for one client, and is not soon used again. */
-
-enum store_pool_kind {
-	STORE_PRIVATE_EPHEMERAL,
-	STORE_SHARED_EPHEMERAL,
-	STORE_PERSISTENT,
-};
-
-struct store_pool_spec {
-	enum store_pool_kind kind;
-	uint32_t id;                   /* 0 lets the store choose */
-	uint8_t uuid[STORE_UUID_SIZE]; /* shared pools: joins the one that has it, if any */
-	char label[STORE_LABEL_SIZE];  /* unique within the client, or empty */
-	/*
-	 * If not 0, a persistent pool that holds just this many pages, as object 0 from index 0.
-	 * Their room is set aside and counted against the limit now, and no put lacks it later,
-	 * not even while the client is frozen.
-	 */
-	uint64_t prepaid_pages;
-};
 
 /* With `replace`, destroys the pool that has the label instead of giving STORE_IN_USE. */
 enum store_result store_pool_create(struct store_cpu *cpu, struct store_client *client,

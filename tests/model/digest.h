@@ -1,5 +1,4 @@
-/* The 64-bit digests by which states are told apart. Each call adds to the digest that it is given.
- */
+/* The 64-bit digests that tell states apart. Each call adds to the digest that it is given. */
 #ifndef TESTS_MODEL_DIGEST_H
 #define TESTS_MODEL_DIGEST_H
 

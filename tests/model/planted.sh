@@ -60,19 +60,20 @@ plant() {
 enter_copy planted
 forget_planted_file
 
-plant "a skipped grace period" build/tests/model/store_test tmem/grace.c \
-	'epoch >= grace->ticket' 'true'
+plant "a skipped grace period" build/tests/model/store_test tmem/base/qsbr.c \
+	'epoch >= cpu->waiting_for' 'true'
 plant "an old page kept after a refused put" build/tests/store/contract_test tmem/put.c \
 	'page_remove(' 'if (false) page_remove('
 plant "a missing fence: the welcome does not wait" build/tests/pages/login_test \
 	net/services/pages/handshake.c '!store_grace_over(' 'false && !store_grace_over('
 plant "a missing fence: the old connection goes on" build/tests/pages/login_test \
 	net/services/pages/pages.c 'session_held(&connection->hold)' 'true'
-plant "a missing owner check: of a pool" build/tests/store/contract_test tmem/member.c \
+plant "a missing owner check: of a pool" build/tests/store/contract_test tmem/pools/member.c \
 	'return member && member->id == id' \
-	'for (uint32_t i = 0; i < store->max_pools; i++)
-		if (store->members[i].state == ENTRY_LIVE && store->members[i].id == id)
-			return &store->members[i];
+	'for (uint32_t i = 0; i < client->tables->max_pools; i++)
+		if (client->tables->members[i].state == ENTRY_LIVE &&
+		    client->tables->members[i].id == id)
+			return &client->tables->members[i];
 	return member && member->id == id'
 plant "a missing owner check: of a session" build/tests/pages/login_test net/services/pages/sessions.c \
 	'session->id == id && session->client_identity == client_identity' \

@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "tests/model/verbs.h"
-#include "tmem/state.h"
+#include "tmem/layers.h"
 
 #define MAX_STEPS      12U
 #define MAX_OPERATIONS 32U
@@ -137,7 +137,7 @@ static void open_store(void)
 	rig.cpu = store_cpu(rig.store, SETUP_CPU);
 	store_wake(rig.cpu);
 	rig_set_compression(&rig, STORE_COMPRESS_OFF);
-	rig.store->dedup.size = BUCKET_ENTRIES;
+	rig.store->heap.dedup.size = BUCKET_ENTRIES;
 
 	clients[PADDER] = rig_client(&rig, &policy);
 	pools[PADDER] = rig_pool(&rig, clients[PADDER], STORE_PERSISTENT);
@@ -148,7 +148,7 @@ static void open_store(void)
 	pools[PAYER] = rig_pool(&rig, clients[PAYER], kind);
 	if (flags & SHARED)
 		pools[MEMBER] = rig_pool(&rig, clients[MEMBER], kind);
-	/* The clock then stands still, so polls find no chores. */
+	/* The clock then stands still, so polls find no idle work. */
 	rig_settle(&rig);
 	start_ms = rig.now_ms;
 }
@@ -157,11 +157,9 @@ static void open_segments(uint32_t number)
 {
 	struct store_cpu *cpu = store_cpu(rig.store, number);
 	struct store_handle handle = rig_handle(pools[PADDER], 1 + number, 0);
-	char page[STORE_PAGE_SIZE];
 
-	page_make(page, page_value(PAGE_RANDOM, 0));
 	store_wake(cpu);
-	REQUIRE(store_put(cpu, clients[PADDER], &handle, page, sizeof(page), 0) == STORE_OK);
+	REQUIRE(page_put(cpu, clients[PADDER], handle, page_value(PAGE_RANDOM, 0), 0) == STORE_OK);
 	store_sleep(cpu);
 }
 

@@ -1,7 +1,7 @@
 /*
  * A few CPUs use one pool of the real store, each by a script of the steps in verbs.c. However they
  * interleave, no assertion may fail, no page may be torn or poisoned, each page's history must be
- * possible, and in the end all memory and every bill must come back.
+ * possible, and in the end all memory and every charge must come back.
  */
 #ifndef TESTS_MODEL_SCENARIO_H
 #define TESTS_MODEL_SCENARIO_H

@@ -1,28 +1,17 @@
-/* The index and its memory reclamation under the model checker. verbs.h says where the pages lie.
- */
+/* The index and QSBR under the model checker. verbs.h says where the pages lie. */
 #include "tests/model/scenario.h"
 
 #define ALL UNBOUNDED
 
+/* clang-format off */
 /* A name, the bounds on preemptions for `make test` and `make model-check`, and the scripts. */
-#define HOLDS(name, quick, deep, flags, setup, ...)        \
-	{                                                  \
-		{ name, quick, deep, NULL }, flags, setup, \
-		{                                          \
-			__VA_ARGS__                        \
-		}                                          \
-	}
-#define FAILS(name, complaint, flags, setup, ...)        \
-	{                                                \
-		{ name, 3, 3, complaint }, flags, setup, \
-		{                                        \
-			__VA_ARGS__                      \
-		}                                        \
-	}
+#define HOLDS(name, quick, deep, flags, setup, ...) \
+	{ { name, quick, deep, NULL }, flags, setup, { __VA_ARGS__ } }
+#define FAILS(name, complaint, flags, setup, ...) \
+	{ { name, 3, 3, complaint }, flags, setup, { __VA_ARGS__ } }
 
 #define POISON_IS_READ "memcmp(page, words"
 
-/* clang-format off */
 static const struct scenario scenarios[] = {
 	/* One slot */
 	HOLDS("put, put and get", ALL, ALL, 0, "put a",
@@ -66,7 +55,7 @@ static const struct scenario scenarios[] = {
 	HOLDS("a shared pool's payer leaves", 2, ALL, SHARED, "put a",
 	      "put b, leave, poll", "put c, take a, poll"),
 
-	/* The mover */
+	/* Compaction and late compression */
 	HOLDS("a frame moves against put and take", ALL, ALL, 0, "put a, put b, close-frames",
 	      "move", "put a", "take b"),
 	HOLDS("a leaf moves against put and take", 2, ALL, 0, "put a, close-log",

@@ -1,7 +1,7 @@
 /* Background work is called by name, so that a scenario has just the work that it is about. */
 #include "tests/model/verbs.h"
 
-#include "tmem/state.h"
+#include "tmem/layers.h"
 
 static const struct store_handle handles[PAGE_COUNT] = {
 	{ { 1 }, 0, 0x000 }, { { 1 }, 0, 0x001 }, { { 1 }, 0, 0x010 }, { { 1 }, 0, 0x020 },
@@ -61,10 +61,10 @@ static bool put_same(const struct act *act)
 /* Works if the page gets the entry of the first body that was shared. */
 static bool put_reusing(const struct act *act)
 {
-	const struct store *store = act->cpu->store;
-	bool vacated = dedup_owners(store, 0) == 0;
+	const struct heap *heap = &act->cpu->store->heap;
+	bool vacated = dedup_owners(heap, 0) == 0;
 
-	return put(act) && vacated && dedup_owners(store, 0) == 1;
+	return put(act) && vacated && dedup_owners(heap, 0) == 1;
 }
 
 static bool put_bad(const struct act *act)
@@ -149,10 +149,10 @@ static bool create(const struct act *act)
 {
 	const struct store_pool_spec spec = { .kind = STORE_PRIVATE_EPHEMERAL };
 	const struct store *store = act->cpu->store;
-	uint32_t entry = store->control.next_pool, id;
+	uint32_t entry = store->tables.next_pool, id;
 
 	return store_pool_create(act->cpu, act->padding.client, &spec, false, &id) == STORE_OK &&
-	       store->control.next_pool == entry;
+	       store->tables.next_pool == entry;
 }
 
 static bool poll(const struct act *act)
@@ -164,18 +164,18 @@ static bool poll(const struct act *act)
 /* A poll that works if it frees memory. */
 static bool reclaim(const struct act *act)
 {
-	const struct grace_cpu *grace = &act->cpu->grace;
-	bool owed = grace->gathering.first || grace->waiting.first;
+	const struct qsbr_cpu *qsbr = QSBR_CPU(act->cpu);
+	bool owed = qsbr->queued.first || qsbr->waiting.first;
 
 	poll(act);
-	return owed && !grace->waiting.first;
+	return owed && !qsbr->waiting.first;
 }
 
 /* A fault: a poll that does not wait for the other CPUs. */
 static bool reclaim_at_once(const struct act *act)
 {
 	poll(act);
-	act->cpu->store->epoch += GRACE_EPOCHS;
+	act->cpu->store->qsbr.epoch += QSBR_GRACE_EPOCHS;
 	return poll(act);
 }
 
@@ -193,19 +193,19 @@ static bool wake(const struct act *act)
 
 static uint64_t count_of(const struct act *act, enum store_event event)
 {
-	return act->cpu->tally.events[event];
+	return POOL_CPU(act->cpu)->counters.events[event];
 }
 
 static bool evict(const struct act *act)
 {
-	return evict_from(act->cpu, act->pool.client, false) > 0;
+	return evict_from(&act->cpu->reclaim, act->pool.client, false) > 0;
 }
 
 static bool compress(const struct act *act)
 {
 	uint64_t before = count_of(act, STORE_COUNT_LATE_COMPRESSIONS);
 
-	sweep_step(act->cpu, act->pool.client, false, SWEEP_COMPRESS_ANY);
+	ageing_step(&act->cpu->reclaim, act->pool.client, false, COMPRESS_ANY);
 	return count_of(act, STORE_COUNT_LATE_COMPRESSIONS) > before;
 }
 
@@ -213,7 +213,7 @@ static bool move(const struct act *act)
 {
 	uint64_t before = count_of(act, STORE_COUNT_MOVES);
 
-	mover_step(act->cpu, HOLES_32);
+	compact_step(&act->cpu->reclaim, HOLES_32);
 	return count_of(act, STORE_COUNT_MOVES) > before;
 }
 
@@ -232,12 +232,12 @@ static bool pad_out(const struct act *act, struct segment *const *open, enum pag
 
 static bool close_log(const struct act *act)
 {
-	return pad_out(act, &act->cpu->heap.log, PAGE_PARTIAL);
+	return pad_out(act, &HEAP_CPU(act->cpu)->log, PAGE_PARTIAL);
 }
 
 static bool close_frames(const struct act *act)
 {
-	return pad_out(act, &act->cpu->heap.frames, PAGE_RANDOM);
+	return pad_out(act, &HEAP_CPU(act->cpu)->frames, PAGE_RANDOM);
 }
 
 const struct verb *verb_named(const char *name)

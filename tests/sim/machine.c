@@ -10,7 +10,7 @@
 #include <sys/mman.h>
 
 #include "boot/node.h"
-#include "tmem/segment.h"
+#include "tmem/heap/heap.h"
 
 #define CLAIMABLE_BYTES (6U << 20)
 #define STORE_BYTES     (10U << 20)

@@ -10,7 +10,7 @@
 #include "tests/sim/machine.h"
 #include "tests/sim/process.h"
 #include "tests/store/rig.h"
-#include "tmem/heap.h"
+#include "tmem/heap/heap.h"
 
 #define MAX_CLIENTS    16U
 #define FIRST_STRANGER 1000U /* its number and its identity */
@@ -64,17 +64,18 @@ static bool heap_fails(enum event event)
 	return true;
 }
 
-void *__wrap_heap_new_frame(struct store_cpu *cpu, const struct key *key, enum heap_user user)
+void *__wrap_heap_new_frame(struct heap_cpu *cpu, const struct key *key,
+                            enum heap_priority priority)
 {
-	return heap_fails(EVENT_NO_FRAME) ? NULL : heap_new_frame(cpu, key, user);
+	return heap_fails(EVENT_NO_FRAME) ? NULL : heap_new_frame(cpu, key, priority);
 }
 
-void *__wrap_heap_new_record(struct store_cpu *cpu, const struct key *key, uint32_t header_size,
-                             uint32_t data_size, enum heap_user user)
+void *__wrap_heap_new_record(struct heap_cpu *cpu, const struct key *key, uint32_t header_size,
+                             uint32_t data_size, enum heap_priority priority)
 {
 	return heap_fails(EVENT_NO_RECORD)
 	               ? NULL
-	               : heap_new_record(cpu, key, header_size, data_size, user);
+	               : heap_new_record(cpu, key, header_size, data_size, priority);
 }
 
 bool __wrap_taken_prepare(struct taken *taken, uint32_t client_number)
@@ -116,9 +117,8 @@ static enum store_result put_ballast(struct store_cpu *cpu, const struct store_h
 	                 sizeof(page), 0);
 }
 
-/* Nearly fills the CPU's log with gaps, so that the mover soon comes for the clients' pages there.
- */
-static void leave_litter(struct store_cpu *cpu, const struct store_handle *handle)
+/* Nearly fills the CPU's log with gaps, so that compaction soon moves the clients' pages there. */
+static void fragment_log(struct store_cpu *cpu, const struct store_handle *handle)
 {
 	store_wake(cpu);
 	for (uint32_t i = 0; i < SEGMENT_SIZE / (STORE_PAGE_SIZE / 2); i++)
@@ -140,7 +140,7 @@ static void load_ballast(const struct node *node)
 	store_sleep(this_store_cpu);
 	for (uint32_t cpu = 0; cpu < node->cpu_count; cpu++, handle.index++)
 		if (one_in(4))
-			leave_litter(store_cpu(node_store, cpu), &handle);
+			fragment_log(store_cpu(node_store, cpu), &handle);
 }
 
 void shortage_start(void)

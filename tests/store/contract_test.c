@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "tests/store/fixture.h"
-#include "tmem/state.h"
+#include "tmem/layers.h"
 
 static enum store_result create(struct fixture *fixture, uint32_t client,
                                 struct store_pool_spec spec, bool replace, struct rig_pool *pool)
@@ -106,7 +106,7 @@ static void greedy_clients_leave_some_pools_for_the_others(void **state)
 	assert_true(fixture_gauge(*state, 0, STORE_COUNT_INDEX_BYTES) > 256 * counts[0]);
 }
 
-static void a_shared_pool_and_its_bill_outlive_the_founder(void **state)
+static void a_shared_pool_and_its_charges_outlive_the_founder(void **state)
 {
 	struct fixture *fixture = *state;
 	struct rig_pool founder = fixture_pool(fixture, 0, STORE_SHARED_EPHEMERAL);
@@ -153,12 +153,9 @@ static void every_refusal_removes_the_old_page(void **state)
 
 static enum store_result put_once(struct rig_pool pool, uint32_t index, uint32_t flags)
 {
-	struct store_handle handle = rig_handle(pool, 0, index);
-	char page[STORE_PAGE_SIZE];
-
-	page_make(page, page_value(PAGE_RANDOM, index));
 	store_poll(pool.rig->cpu, pool.rig->now_ms);
-	return store_put(pool.rig->cpu, pool.client, &handle, page, sizeof(page), flags);
+	return page_put(pool.rig->cpu, pool.client, rig_handle(pool, 0, index),
+	                page_value(PAGE_RANDOM, index), flags);
 }
 
 /* A CPU that never polls keeps every replaced page from being freed. */
@@ -327,7 +324,7 @@ int main(void)
 		FIXTURE_TEST(ids_do_not_repeat_where_their_counter_wraps),
 		FIXTURE_TEST(a_label_or_id_in_use_is_refused_unless_replaced),
 		FIXTURE_TEST(greedy_clients_leave_some_pools_for_the_others),
-		FIXTURE_TEST(a_shared_pool_and_its_bill_outlive_the_founder),
+		FIXTURE_TEST(a_shared_pool_and_its_charges_outlive_the_founder),
 		FIXTURE_TEST(every_refusal_removes_the_old_page),
 		cmocka_unit_test(a_last_try_is_refused_unless_its_room_is_reserved),
 		FIXTURE_TEST(a_limit_is_exact_and_flushing_frees_it),

@@ -13,19 +13,16 @@
 static void put_at_bounded_cost(uint32_t cpu, void *argument)
 {
 	const struct rig_pool *pool = argument;
-	char page[STORE_PAGE_SIZE];
 
 	(void)cpu;
 	for (uint32_t index = 0; index < PUTS; index++) {
-		const struct store_handle handle = rig_handle(*pool, 0, index);
 		enum store_result result = STORE_AGAIN;
 
-		page_make(page, page_value(PAGE_SHORT, index));
 		for (uint32_t tries = 0; result == STORE_AGAIN && tries < MOST_TRIES; tries++) {
 			scheduler_run_alone(MOST_OPERATIONS);
 			store_poll(pool->rig->cpu, pool->rig->now_ms);
-			result = store_put(pool->rig->cpu, pool->client, &handle, page,
-			                   sizeof(page), 0);
+			result = page_put(pool->rig->cpu, pool->client, rig_handle(*pool, 0, index),
+			                  page_value(PAGE_SHORT, index), 0);
 		}
 		REQUIRE(result == STORE_OK);
 	}

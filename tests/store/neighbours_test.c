@@ -18,20 +18,17 @@ static struct rig_pool reserved_pool(struct fixture *fixture)
 /* Returns the most tries that one page took. */
 static uint32_t fill_reserve(struct rig_pool pool, habit_fn *habit, struct rig_pool neighbour)
 {
-	char page[STORE_PAGE_SIZE];
 	uint32_t most = 0;
 
 	for (uint32_t index = 0; index < RESERVE; index++) {
-		struct store_handle handle = rig_handle(pool, 0, index);
 		enum store_result result = STORE_AGAIN;
 		uint32_t tries = 0;
 
-		page_make(page, page_value(PAGE_RANDOM, index));
 		for (; result == STORE_AGAIN && tries < 1000; tries++) {
 			store_poll(pool.rig->cpu, pool.rig->now_ms);
 			habit(neighbour);
-			result = store_put(pool.rig->cpu, pool.client, &handle, page, sizeof(page),
-			                   0);
+			result = page_put(pool.rig->cpu, pool.client, rig_handle(pool, 0, index),
+			                  page_value(PAGE_RANDOM, index), 0);
 		}
 		assert_int_equal(result, STORE_OK);
 		most = tries > most ? tries : most;
@@ -41,12 +38,10 @@ static uint32_t fill_reserve(struct rig_pool pool, habit_fn *habit, struct rig_p
 
 static void flush_small_objects(struct rig_pool pool)
 {
-	static const char zeros[STORE_PAGE_SIZE];
-
 	for (uint32_t object = 1; object <= 8; object++) {
 		struct store_handle handle = rig_handle(pool, object, 0);
 
-		store_put(pool.rig->cpu, pool.client, &handle, zeros, sizeof(zeros), 0);
+		page_put(pool.rig->cpu, pool.client, handle, page_value(PAGE_FILLED, 0), 0);
 		store_flush_object(pool.rig->cpu, pool.client, &handle);
 	}
 }

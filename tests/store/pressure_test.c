@@ -252,14 +252,11 @@ static void the_free_target_follows_pressure(void **state)
 	struct fixture *fixture = *state;
 	struct rig_pool pool = fixture_pool(fixture, 0, STORE_PRIVATE_EPHEMERAL);
 	uint64_t at_rest = rig_memory(&fixture->rig).free_target_bytes;
-	char page[STORE_PAGE_SIZE];
 
 	/* Many puts to a poll, so that the background work falls behind. */
 	for (uint32_t index = 0; index < 2 * fixture->pages; index++) {
-		struct store_handle handle = rig_handle(pool, 0, index);
-
-		page_make(page, page_value(PAGE_RANDOM, index));
-		store_put(pool.rig->cpu, pool.client, &handle, page, sizeof(page), 0);
+		page_put(pool.rig->cpu, pool.client, rig_handle(pool, 0, index),
+		         page_value(PAGE_RANDOM, index), 0);
 		if (index % 32 == 0)
 			store_poll(pool.rig->cpu, fixture->rig.now_ms += 10);
 	}
@@ -274,7 +271,7 @@ static void pages_age_without_pressure(void **state)
 	struct fixture *fixture = *state;
 	struct rig_pool pool = fixture_pool(fixture, 0, STORE_SHARED_EPHEMERAL);
 
-	/* The old pages lie where the evicting hand comes last. */
+	/* The old pages lie where the eviction hand comes last. */
 	fixture_put_run(pool, 1, PAGE_RANDOM, 0, 100);
 	for (uint32_t minute = 0; minute < 3; minute++) {
 		fixture->rig.now_ms += 60000;

@@ -105,11 +105,8 @@ static enum store_result put(struct racer *racer, uint32_t number, struct store_
 	uint32_t serial = dice % 4 ? ++racer->serial * RACE_CPUS + number : racer->serial % 2;
 	uint32_t value = page_value((enum page_kind)kind, serial);
 	uint32_t flags = racer->serial % 8 ? 0 : STORE_PUT_LAST_TRY;
-	char page[STORE_PAGE_SIZE];
-	enum store_result result;
+	enum store_result result = page_put(racer->cpu, client, *handle, value, flags);
 
-	page_make(page, value);
-	result = store_put(racer->cpu, client, handle, page, sizeof(page), flags);
 	if (result != STORE_AGAIN)
 		operation->left = result == STORE_OK ? value : HISTORY_ABSENT;
 	return result;
@@ -217,8 +214,7 @@ void race_prove_progress(struct race *race, uint32_t cpu, uint32_t round)
 
 	/* Unused, but in the very leaf that the crowd is fighting over. */
 	handle.index = 1 + 2 * cpu;
-	page_make(page, value);
-	REQUIRE(store_put(own, client, &handle, page, sizeof(page), 0) == STORE_OK);
+	REQUIRE(page_put(own, client, handle, value, 0) == STORE_OK);
 	REQUIRE(store_get(own, client, &handle, page, NULL, 0) == STORE_OK);
 	REQUIRE(page_check(page) == value);
 	REQUIRE(store_flush_page(own, client, &handle) == STORE_OK);

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "tmem/state.h"
+#include "tmem/layers.h"
 
 #define PAGE_WORDS (STORE_PAGE_SIZE / 8)
 #define MAX_TRIES  1000000U
@@ -76,6 +76,15 @@ uint32_t page_check(const void *page)
 	return value;
 }
 
+enum store_result page_put(struct store_cpu *cpu, struct store_client *client,
+                           struct store_handle handle, uint32_t value, uint32_t flags)
+{
+	uint64_t words[PAGE_WORDS];
+
+	make_words(words, value);
+	return store_put(cpu, client, &handle, words, sizeof(words), flags);
+}
+
 void rig_open(struct rig *rig, uint64_t bytes, uint32_t cpu_count)
 {
 	/* Aligned, so that a seed gives the same run wherever the mapping lands. */
@@ -132,21 +141,23 @@ void rig_settle(struct rig *rig)
 }
 
 /* Looks inside: statistics would show a total that had gone below zero as zero. */
-static void check_ledgers_are_empty(const struct store *store)
+static void check_accounts_are_empty(const struct store *store)
 {
-	REQUIRE(store->occupied == 0 && store->committed == 0 && store->reclaim.teardowns == 0);
-	for (uint32_t number = 0; number < store->max_clients; number++) {
-		const struct store_client *client = &store->clients[number];
+	const struct pool_tables *tables = &store->tables;
+
+	REQUIRE(store->heap.occupied == 0 && tables->committed == 0 && tables->teardowns == 0);
+	for (uint32_t number = 0; number < tables->max_clients; number++) {
+		const struct store_client *client = &tables->clients[number];
 
 		REQUIRE(client->state == ENTRY_FREE);
-		for (uint32_t column = 0; column < LEDGER_COLUMNS; column++)
-			REQUIRE(client->persistent[column] == 0 && client->ephemeral[column] == 0);
+		for (uint32_t item = 0; item < ACCOUNT_ITEMS; item++)
+			REQUIRE(client->persistent[item] == 0 && client->ephemeral[item] == 0);
 	}
 	for (uint32_t gauge = 0; gauge < STORE_GAUGE_COUNT; gauge++) {
 		uint64_t sum = 0;
 
-		for (uint32_t number = 0; number < store->cpu_count; number++)
-			sum += store->cpus[number].tally.gauges[gauge];
+		for (uint32_t number = 0; number < tables->cpu_count; number++)
+			sum += POOL_CPU(&store->cpus[number])->counters.gauges[gauge];
 		REQUIRE(sum == 0);
 	}
 }
@@ -161,7 +172,7 @@ void rig_empty(struct rig *rig, struct store_client *const *clients, uint32_t cl
 	memory = rig_memory(rig);
 	REQUIRE(memory.used_bytes == 0 && memory.committed_bytes == 0);
 	REQUIRE(memory.dedup_saved_bytes == 0 && memory.pools == 0 && memory.clients == 0);
-	check_ledgers_are_empty(rig->store);
+	check_accounts_are_empty(rig->store);
 }
 
 void rig_close(struct rig *rig, struct store_client *const *clients, uint32_t client_count)

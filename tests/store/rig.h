@@ -32,6 +32,10 @@ void page_make(void *page, uint32_t value);
 /* The value of a page, which must be whole. */
 uint32_t page_check(const void *page);
 
+/* One store_put() of the page with that value. */
+enum store_result page_put(struct store_cpu *cpu, struct store_client *client,
+                           struct store_handle handle, uint32_t value, uint32_t flags);
+
 uint64_t random_next(uint64_t *state);
 
 static inline uint32_t random_below(uint64_t *state, uint32_t bound)

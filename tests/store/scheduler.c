@@ -27,8 +27,7 @@ void scheduler_yield(void)
 
 	if (!scheduler.unfinished)
 		setcontext(&scheduler.caller);
-	/* Short slices interleave steps finely; long ones leave a CPU behind by whole operations.
-	 */
+	/* Short slices interleave steps finely; long ones delay a CPU by whole operations. */
 	scheduler.slice =
 		1 + random_below(&scheduler.random, 4U << random_below(&scheduler.random, 9));
 	do

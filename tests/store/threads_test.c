@@ -24,8 +24,7 @@ static void *run(void *argument)
 
 	race_wake(runner->race, runner->cpu);
 	for (uint32_t step = 0; step < STEPS; step++) {
-		/* There may be fewer cores than threads, and one that is not running frees nothing.
-		 */
+		/* Sleep, since the thread that must free memory may be waiting for a core. */
 		if (race_step(runner->race, runner->cpu) == STORE_AGAIN) {
 			race_sleep(runner->race, runner->cpu);
 			usleep(100);

@@ -10,7 +10,7 @@
 #include <string.h>
 
 #include "tests/store/rig.h"
-#include "tmem/index.h"
+#include "tmem/heap/heap.h"
 
 #define SECTOR_SIZE 512U
 
