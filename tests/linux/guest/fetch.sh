@@ -60,6 +60,7 @@ fetch_image() {
 	mapfile -t parts < <(dependencies 'linux-(base|binary|modules)-.*' "$package")
 	unpack image "$package" "${parts[@]}"
 	[[ -d image/lib ]] || ln -s usr/lib image/lib
+	mkdir -p image/usr/lib
 	[[ -d image/usr/lib/modules ]] || ln -s ../../lib/modules image/usr/lib/modules
 	PATH=$PATH:/sbin depmod -b image "$release"
 	echo "$release" >release
