@@ -129,7 +129,7 @@ holds "the pages are in its blocks, and in no other file's" '
 	umount /mnt'
 
 refuses "with no disk, the room must be there" 'no room' 'tmem attach swap --size 1G'
-refuses "and so must the memory for its map" 'half of this' 'tmem attach swap --size 1T'
+refuses "and so must the memory for its map" 'half of this' 'tmem attach swap --size 8T'
 guest "tmem attach swap --size 32M --protect 4M --timeout $TIMEOUT"
 pool=$(tmem pool create --persistent)
 check_fails "the rest of the node is filled" "full|no room" \
