@@ -46,8 +46,8 @@ check "$CHECK passes, as $AS (see $log)" run_check
 note "$(grep -aE '^(FAIL|[0-9]+ passed)|# SKIP' "$log")"
 check_equal "no daemon was installed" "$daemons_before" "$(daemons)"
 must as_user 'tmem-node/tools/scripts/install-packages test'
-must rm "$SYSTEM/etc/sudoers.d/user"
 check "with all installed, sudo is not asked for again" \
-	as_user 'tmem-node/tools/scripts/install-packages build fetch run test'
+	as_root "mount --bind /usr/bin/false /usr/bin/sudo
+		$AS_USER 'tmem-node/tools/scripts/install-packages build fetch run test'"
 check_equal "the clone is still clean" "" "$(as_user 'git -C tmem-node status --porcelain' 2>&1)"
 finish

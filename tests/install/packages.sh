@@ -13,25 +13,32 @@ DEBFULLNAME='Test Build' DEBEMAIL=packages@test.tmem-node.org \
 	check "make deb" $DEBIAN_ROOT debs "$SUITE" || finish
 check_equal "there are five packages" "$(xargs -n 1 <<<"$names" | sort)" \
 	"$(find "build/debian/$SUITE/debs" -type f -printf '%f\n' | sed 's/_.*//' | sort)"
+must $DEBIAN_ROOT enter "$builder" apt-get -qq update
 must $DEBIAN_ROOT install "$builder" lintian
 check "lintian finds no error" $DEBIAN_ROOT enter "$builder" \
-	sh -c 'lintian --allow-root --fail-on error /src/build/deb/*.changes'
-note "$(last_output)"
+	sh -c 'lintian --allow-root --fail-on error /src/build/deb/*.changes' &&
+	note "$(last_output)"
 
 new_system installed iproute2 linux-headers-cloud-amd64
 must cp -r "build/debian/$SUITE/debs" "$SYSTEM/tmp/new"
 must cp tests/install/example.c "$HOME_DIR"
 kernel=$(ls "$SYSTEM/lib/modules")
 
-# Stand-ins for a running systemd and a loaded module, which note what the packages ask of them.
+# Others' packages come first, so that all that is asked of the stand-ins below is asked by ours.
+must as_root "$install --simulate /tmp/new/*.deb | awk '/^Inst/ && \$2 !~ /tmem/ { print \$2 }' |
+	xargs $install >/dev/null"
+
+# Stand-ins for a running systemd and a loaded module, which note what they are asked.
+must install -m 755 /dev/stdin "$SYSTEM/root/stand-in" \
+	<<<$'#!/bin/sh\n[ ! -d /run/systemd/system ] || echo "$0 $*" >>/root/asked'
 watched() {
-	as_root "mkdir -p /run/systemd/system; mv /usr/sbin/policy-rc.d /root
-		trap 'mv /root/policy-rc.d /usr/sbin; rm -r /run/systemd/system' EXIT
-		for tool in /usr/bin/systemctl /usr/sbin/{modprobe,rmmod}; do
-			touch \$tool; mount --bind /root/watcher \$tool
-		done; $1"
+	as_root "mount -t tmpfs none /run; mkdir -p /run/systemd/system /run/lock
+		mount --bind /usr/bin/true /usr/sbin/policy-rc.d
+		ln -sf /root/stand-in /usr/bin/systemctl
+		ln -sf /root/stand-in /usr/sbin/modprobe
+		ln -sf /root/stand-in /usr/sbin/rmmod
+		$1"
 }
-must install -m 755 /dev/stdin "$SYSTEM/root/watcher" <<<$'#!/bin/sh\necho "$0 $*" >>/root/asked'
 
 module_version() {
 	as_root "modinfo -k $kernel -F version tmem" 2>&1
@@ -42,7 +49,7 @@ ours() {
 		\( -name "tmem*" -o -name "*-tmem*" -o -name "libtmem*" \) -print'
 }
 
-check "the packages install" as_root "$install /tmp/new/*.deb" || finish
+check "the packages install" watched "$install /tmp/new/*.deb" || finish
 check_equal "DKMS has built the module for Linux $kernel" "$version" "$(module_version)"
 check "their files are as they were packed" as_root "[[ -z \$(dpkg --verify $names) ]]"
 for holder in 'Swedish Institute' 'Mbed TLS' 'Yann Collet' 'Hewlett-Packard' 'Frederic Cambus'; do
@@ -55,7 +62,7 @@ for program in tmem tmem-admin tmem-bench; do
 	check "$program runs with only what the package depends on" as_user "$program --help"
 done
 
-must $DEBIAN_ROOT install "$SYSTEM" qemu-system-x86 ovmf pkgconf
+must $DEBIAN_ROOT install "$SYSTEM" qemu-system-x86 ovmf pkgconf gcc libc6-dev
 check "a user boots a node, which serves a file, the operator and a program of their own" offline "
 	tmem-node-qemu start --memory 256M; . .local/state/tmem-node/env
 	$SERVES_A_FILE
