@@ -30,6 +30,7 @@ holds "a reread of a tree takes at least 95% fewer disk reads" "
 	$read_tree
 	first=\$((middle - start)) second=\$((\$(sectors_read vda) - middle))
 	echo \"\$first sectors, then \$second\"
+	tmem status
 	[ \$first -gt 1000 -a \$((second * 20)) -le \$first ]"
 note_output
 must tmem-admin evict 1G

@@ -73,6 +73,10 @@ holds "both find the node when it comes" '
 	umount /mnt
 	tmem detach tmem1'
 
+holds "where read-ahead shares a bio with the fault, waiting for ever turns it off" '
+	batching=$(cat /sys/module/tmem/parameters/swap_batching)
+	[ $batching = N -o $(cat /proc/sys/vm/page-cluster) = 0 ]'
+
 guest 'start_service small 2; start_service large 24'
 holds "only the large service has pages at risk" '
 	swap_service small
@@ -91,13 +95,21 @@ holds "the large one waits, and then finds every page" '
 	finish_service large
 	[ $(counter failed_loads) = 0 ]'
 
-guest 'start_service large 24; swap_service large; ip link set eth0 down; rm /tmp/large.paused'
+guest '
+	echo 3 >/proc/sys/vm/page-cluster
+	start_service large 24
+	swap_service large
+	counter at_risk >/tmp/at_risk
+	ip link set eth0 down
+	rm /tmp/large.paused'
 refuses "stop --force ends the waiting, and nothing wrong is read" '^[0-9]+ pages right, [1-9]' "
 	echo 1 >/sys/block/tmem0/tmem/stop
 	tmem attach swap /dev/vda --timeout $TIMEOUT
 	tmem stop --all --force
 	[ \$(counter wait) = never ]
 	finish_service large"
+holds "only the pages at risk were lost, and none of their neighbours" '
+	[ $(grep -o "[0-9]* lost" /tmp/large.output | cut -d " " -f 1) -le $(cat /tmp/at_risk) ]'
 guest 'ip link set eth0 up; tmem detach --force tmem0 || [ ! -e /dev/tmem0 ]'
 
 holds "the default label outlasts new names for the host and the disk" '
@@ -138,7 +150,7 @@ must tmem-admin freeze demo >/dev/null
 guest 'start_service small 2; start_service large 24'
 holds "the reserved room takes every page, but those of the small service stay in memory" '
 	swap_service small
-	[ $(counter succ_stores) -lt 16 ]
+	[ $(cat /sys/fs/cgroup/small/memory.current) -gt $((2 * 1024 * 1024)) ]
 	swap_service large
 	[ $(counter pages) -gt 4096 -a $(counter failed_stores) = 0 ]'
 must tmem pool destroy "$pool"
@@ -148,6 +160,9 @@ start_node b
 must tmem-admin restore "$TEST_DIR/snapshot" --fresh --yes >/dev/null
 check "and so does the node that restores it" node_stat '.memory.committed_bytes > 32 * 1048576'
 node_stop b
+refuses "a wrong key does not replace the one in use" 'wrong key' '
+	printf %064d 1 >/tmp/wrong.key
+	tmem attach swap --size 32M --key-file /tmp/wrong.key'
 cut_off
 refuses "detach asks the node first" 'node that is away' 'tmem detach tmem0'
 holds "the small service needs no node" 'finish_service small'

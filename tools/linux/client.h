@@ -16,8 +16,9 @@
 
 #include "tools/linux/tmem.h"
 
-#define TMEM_MAX_SILENCE (5UL * HZ) /* before a connection is replaced; a login may be held for 3 \
-	                             */
+#define TMEM_MAX_SILENCE                                                         \
+	(5UL * HZ) /* before a connection is replaced; a login may be held for 3 \
+	            */
 
 /* A pool's id means something only in the epoch (incarnation of the node) that made it. */
 struct tmem_pool_id {
@@ -107,6 +108,7 @@ int tmem_socket_address(const struct tmem_address *node, struct sockaddr_storage
 unsigned int tmem_connections_up(const struct tmem_client *client);
 
 /* conn.c */
+bool tmem_another_client_is_up(const struct tmem_client *client);
 int tmem_conn_start(struct tmem_conn *conn, struct tmem_client *client);
 void tmem_conn_leave(struct tmem_conn *conn);
 void tmem_conn_stop(struct tmem_conn *conn);

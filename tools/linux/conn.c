@@ -18,6 +18,13 @@
 #define MAX_BACKOFF    HZ
 #define MAX_REDIRECTS  8
 
+static atomic_t all_connections_up;
+
+bool tmem_another_client_is_up(const struct tmem_client *client)
+{
+	return atomic_read(&all_connections_up) > tmem_connections_up(client);
+}
+
 void tmem_conn_break(struct tmem_conn *conn)
 {
 	WRITE_ONCE(conn->broken, true);
@@ -83,6 +90,7 @@ static void enter_epoch(struct tmem_conn *conn, u32 epoch, bool attempt_failed)
 	if (conn->epoch && list_empty(&conn->unanswered) && list_empty(&conn->unsent))
 		conn->owed_since = jiffies;
 	list_splice_init(&conn->unanswered, &conn->unsent);
+	atomic_add(!!epoch - !!conn->epoch, &all_connections_up);
 	WRITE_ONCE(conn->epoch, epoch);
 	conn->away =
 		attempt_failed && time_after_eq(jiffies, conn->owed_since + conn->client->timeout);

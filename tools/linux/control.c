@@ -7,6 +7,11 @@
 
 #include "tools/linux/disk.h"
 
+static bool swap_batching = HAVE_SWAP_BATCHING;
+module_param(swap_batching, bool, 0444);
+MODULE_PARM_DESC(swap_batching,
+                 "Tells whether this kernel reads ahead in the bio of the faulting page");
+
 static DEFINE_MUTEX(control_mutex);
 static DEFINE_IDR(disks);
 

@@ -295,6 +295,16 @@ int tmem_disk_update(struct tmem_disk *disk, const struct tmem_attach *attach)
 	    (is_other_address(&login.node, disk->attached_to) &&
 	     is_other_address(&login.node, tmem_node_address(disk->client))))
 		return -EXDEV;
+	/* A wrong key would not show until the next reconnection, and would then cost the pages. */
+	if (!(attach->flags & TMEM_ATTACH_BACKGROUND)) {
+		struct tmem_client *probe;
+
+		login.connections = 1;
+		probe = tmem_connect(&login);
+		if (IS_ERR(probe))
+			return PTR_ERR(probe);
+		tmem_disconnect(probe);
+	}
 	if (!disk->attached_to.port)
 		disk->attached_to = login.node;
 	WRITE_ONCE(disk->mode, attach->mode);

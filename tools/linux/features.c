@@ -79,3 +79,7 @@ HAS_TYPE(MEMBER(struct address_space_operations, swap_activate),
 HAS_TYPE(MEMBER(struct swap_info_struct, swap_extent_root), struct rb_root);
 HAS_TYPE(add_swap_extent, int(struct swap_info_struct *, unsigned long, unsigned long, sector_t));
 #endif
+
+#ifdef TEST_SWAP_BATCHING /* in 7.3: neighbouring slots are read with one bio */
+DECLARED(MEMBER(struct swap_info_struct, ops));
+#endif

@@ -51,11 +51,16 @@ static bool must_wait(struct tmem_io *io, const struct request *rq)
 	if (wait == TMEM_WAIT_NEVER || !disk->map ||
 	    !(tmem_at_risk(disk->map[io->extent]) & io->mask))
 		return false;
-	/* A mirror asks to fail fast for as long as it has another half to turn to. */
-	if (wait == TMEM_WAIT_FOREVER && !(rq->cmd_flags & REQ_FAILFAST_DEV))
-		return true;
-	return !has_stalled_too_long(disk) &&
-	       !READ_ONCE(tmem_route(disk->client, &io->request)->away);
+	if (wait == TMEM_WAIT_TIMEOUT)
+		return !has_stalled_too_long(disk) &&
+		       !READ_ONCE(tmem_route(disk->client, &io->request)->away);
+	/*
+	 * A mirror asks its halves to fail fast, and is broken for good if both do. So the time-out
+	 * runs only while another device has its node, and not when this machine's link is down.
+	 */
+	if (!tmem_another_client_is_up(disk->client))
+		disk->parking.first = jiffies;
+	return !(rq->cmd_flags & REQ_FAILFAST_DEV) || !has_stalled_too_long(disk);
 }
 
 /* For a read that the node has not answered. If it is to wait, ends the io and returns true. */

@@ -43,7 +43,6 @@ int tmem_ping(struct tmem_client *client)
 
 	for (i = 0; i < client->conn_count && !err; i++) {
 		tmem_request_init(&request, WIRE_PING, (struct tmem_pool_id){});
-		request.patient = true;
 		err = tmem_call(&client->conns[i], &request);
 	}
 	return err;

@@ -4,6 +4,18 @@
  */
 #include "tools/linux/disk.h"
 
+/* A kernel that reads several swap slots with one bio would take its error for them all. */
+static void vouch_for_intact_pages(struct tmem_io *io)
+{
+	for_each_page_in(i, io->mask & ~io->failed) {
+		struct folio *folio = page_folio(io->pages[i]);
+
+		if (folio_test_swapcache(folio) && folio_test_locked(folio) &&
+		    !folio_test_large(folio))
+			folio_mark_uptodate(folio);
+	}
+}
+
 /* Ends a request whose pages are locked. */
 void tmem_finish(struct tmem_io *io)
 {
@@ -12,6 +24,8 @@ void tmem_finish(struct tmem_io *io)
 	tmem_io_unlock(io);
 	/* Page by page, so that a lost page does not take its neighbours with it. */
 	if (io->failed && !io->status) {
+		if (HAVE_SWAP_BATCHING && req_op(rq) == REQ_OP_READ)
+			vouch_for_intact_pages(io);
 		for_each_page_in(i, io->mask)
 			blk_update_request(rq, io->failed & BIT(i) ? BLK_STS_IOERR : BLK_STS_OK,
 			                   PAGE_SIZE);

@@ -61,12 +61,6 @@ void tmem_swap_write(struct tmem_io *io)
 
 	if (tmem_is_diskless(disk)) {
 		keep_in_memory(io, vital);
-		if (vital == io->mask) {
-			tmem_map_invalidate(disk, io->extent, vital);
-			tmem_map_mark_dirty(disk, io->extent, vital);
-			tmem_finish(io);
-			return;
-		}
 		io->patient = true;
 	} else {
 		io->to_disk = vital;

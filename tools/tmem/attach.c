@@ -46,6 +46,7 @@ static const struct failure failures[] = {
 	{ EOPNOTSUPP, NODE_REFUSES, EXIT_REFUSED, "the node is too old to reserve room" },
 	{ EEXIST, THIS_MACHINE, EXIT_REFUSED,
 	  "it is attached already, or another device has that label" },
+	{ EXDEV, THIS_MACHINE, EXIT_REFUSED, "it is attached already, with other settings" },
 	{ EBUSY, THIS_MACHINE, EXIT_ERROR, "it is in use; swapoff or unmount it first" },
 	{ EFBIG, THIS_MACHINE, EXIT_USAGE, "its map would take half of this machine's memory" },
 	{ EMEDIUMTYPE, THIS_MACHINE, EXIT_USAGE,
@@ -97,58 +98,70 @@ static void resolve_later(struct attachment *attachment, uint32_t number)
 		    !attribute_is(number, "label", attachment->request.label))
 			_exit(EXIT_OK);
 	} while (resolve_node(attachment) != 0);
-	_exit(send_request(attachment, TMEM_ATTACH_UPDATE, &number) ? EXIT_ERROR : EXIT_OK);
+	_exit(send_request(attachment, TMEM_ATTACH_UPDATE | TMEM_ATTACH_BACKGROUND, &number)
+	              ? EXIT_ERROR
+	              : EXIT_OK);
 }
 
-static uint32_t make_device(struct attachment *attachment)
+/* Asks the kernel to log in now, and if that may fail, to do so later. */
+static struct failure try_attach(const struct attachment *attachment, uint32_t flags,
+                                 uint32_t *number)
 {
 	struct failure failure = { ETIMEDOUT, NODE_IS_AWAY, EXIT_UNREACHABLE,
 		                   attachment->absent.text };
 	bool has_disk = attachment->request.mode != TMEM_MODE_DISKLESS;
+	const char *cause;
+
+	if (!attachment->absent.text[0])
+		failure = failure_of(send_request(attachment, flags, number));
+	if (!failure.error || !has_disk ||
+	    failure.culprit > (attachment->nofail ? NODE_REFUSES : NODE_IS_AWAY))
+		return failure;
+	cause = failure.text;
+	failure = failure_of(send_request(attachment, flags | TMEM_ATTACH_BACKGROUND, number));
+	if (!failure.error)
+		complain("%s; %s works alone for as long as that lasts", cause, attachment->name);
+	return failure;
+}
+
+static void die_if_failed(const struct attachment *attachment, struct failure failure)
+{
+	if (failure.error)
+		die(failure.code, "cannot attach %s: %s", attachment->name, failure.text);
+}
+
+static uint32_t make_device(const struct attachment *attachment)
+{
 	uint32_t number = 0;
 
 	/* An upgrade leaves the old module loaded. Release 0.1.0's has no version. */
 	if (access("/sys/module/tmem/version", F_OK) != 0)
 		syscall(SYS_delete_module, "tmem", O_NONBLOCK);
-	if (!attachment->absent.text[0])
-		failure = failure_of(send_request(attachment, 0, &number));
-	if (failure.error && has_disk &&
-	    failure.culprit <= (attachment->nofail ? NODE_REFUSES : NODE_IS_AWAY)) {
-		const char *cause = failure.text;
-
-		failure = failure_of(send_request(attachment, TMEM_ATTACH_BACKGROUND, &number));
-		if (!failure.error)
-			complain("%s; %s works alone for as long as that lasts", cause,
-			         attachment->name);
-	}
-	if (failure.error)
-		die(failure.code, "cannot attach %s: %s", attachment->name, failure.text);
+	die_if_failed(attachment, try_attach(attachment, 0, &number));
 	return number;
 }
 
 /* Returns false if the device was for another node, client or label, and is now detached. */
 static bool resume_device(struct attachment *attachment, uint32_t number, bool label_given)
 {
-	struct attachment update = *attachment;
 	struct device_text label = read_attribute(number, "label");
-	bool resumed;
+	struct failure failure = failure_of(EXDEV);
+	char *wanted = attachment->request.label;
 
 	if (!label_given)
-		snprintf(update.request.label, sizeof(update.request.label), "%.63s", label.text);
-	resumed = strcmp(update.request.label, label.text) == 0 &&
-	          send_request(&update, TMEM_ATTACH_UPDATE, &number) == 0;
-	if (resumed) {
-		attachment->request = update.request;
+		snprintf(wanted, sizeof(attachment->request.label), "%.63s", label.text);
+	if (strcmp(wanted, label.text) == 0)
+		failure = try_attach(attachment, TMEM_ATTACH_UPDATE, &number);
+	if (failure.error != EXDEV || !read_number(number, "stop")) {
+		die_if_failed(attachment, failure);
 		set_or_die(number, "stop", "0");
-	} else if (!read_number(number, "stop")) {
-		die(EXIT_REFUSED, "cannot attach %s: %s", attachment->name,
-		    failure_of(EEXIST).text);
-	} else if (!detach_device(number, false)) {
-		die(EXIT_ERROR, "%s was attached with other settings, and stays stopped",
-		    attachment->name);
+		return true;
 	}
-	explicit_bzero(update.request.key, sizeof(update.request.key));
-	return resumed;
+	if (!detach_device(number, false))
+		die_if_failed(attachment, failure);
+	if (!label_given)
+		set_default_label(&attachment->request);
+	return false;
 }
 
 /* A device with no disk cannot stop, and is left running when it cannot be detached either. */
@@ -223,6 +236,8 @@ static void attach_swap(const struct invocation *invocation)
 	if (has_attribute(number, "rate"))
 		settings.has_rate = settings.has_protect = true;
 	apply_settings(number, &settings);
+	if (invocation->wait_forever && attachment.request.mode != TMEM_MODE_WRITETHROUGH)
+		isolate_swap_reads();
 	if (!option_value(invocation, "no-swapon") && !is_swapped_on(number) &&
 	    ((pages && !write_swap_header(number, pages)) || swapon(path.text, flags) != 0)) {
 		int error = errno;

@@ -25,18 +25,35 @@ static bool can_stop(uint32_t number)
 	return has_attribute(number, "stop") && !is_diskless(number);
 }
 
-/* Gives up once no page has come home for the device's time-out, or for the default one. */
-static bool await_copies(uint32_t number)
+/* The device's time-out, but no more than the default one. */
+static uint64_t patience_ms(uint32_t number)
 {
 	uint64_t seconds = read_number(number, "timeout");
+
+	return 1000 * (seconds && seconds < TMEM_DEFAULT_TIMEOUT ? seconds : TMEM_DEFAULT_TIMEOUT);
+}
+
+static bool await_node(uint32_t number)
+{
+	uint64_t deadline_ms = monotonic_ms() + patience_ms(number);
+
+	while (write_attribute(number, "ping", "1") != 0) {
+		if (monotonic_ms() > deadline_ms)
+			return false;
+		usleep(POLL_US);
+	}
+	return true;
+}
+
+/* Gives up once no page has come home for that long. */
+static bool await_copies(uint32_t number)
+{
 	uint64_t least = UINT64_MAX, deadline_ms = 0, left;
 
-	if (seconds == 0 || seconds > TMEM_DEFAULT_TIMEOUT)
-		seconds = TMEM_DEFAULT_TIMEOUT;
 	while ((left = read_number(number, "at_risk")) != 0) {
 		if (left < least) {
 			least = left;
-			deadline_ms = monotonic_ms() + seconds * 1000;
+			deadline_ms = monotonic_ms() + patience_ms(number);
 		} else if (monotonic_ms() > deadline_ms) {
 			return false;
 		}
@@ -58,7 +75,7 @@ static bool secure_pages(uint32_t number)
 		return await_copies(number);
 	}
 	if (is_diskless(number))
-		return !read_number(number, "at_risk") || write_attribute(number, "ping", "1") == 0;
+		return !read_number(number, "at_risk") || await_node(number);
 	return write_attribute(number, "shrink", "0") == 0;
 }
 
@@ -102,6 +119,7 @@ bool detach_device(uint32_t number, bool force)
 	struct device_text path = device_path(number);
 	uint64_t failed_before = read_number(number, "failed_loads");
 	bool was_running = can_stop(number) && !read_number(number, "stop");
+	struct device_text old_wait = { "" };
 	uint64_t lost;
 	int error;
 
@@ -113,8 +131,10 @@ bool detach_device(uint32_t number, bool force)
 			goto resume;
 		}
 		give_up_waiting(number);
-	} else if (!force && is_diskless(number)) {
-		set_or_die(number, "wait", "forever"); /* an outage may begin during swapoff */
+	} else if (is_diskless(number)) {
+		/* An outage may begin during swapoff. */
+		old_wait = read_attribute(number, "wait");
+		set_or_die(number, "wait", force ? "timeout" : "forever");
 	}
 	if (!swap_off(number))
 		goto resume;
@@ -129,6 +149,8 @@ bool detach_device(uint32_t number, bool force)
 	         error == EBUSY ? "it is in use; unmount it, or stop what holds it open"
 	                        : strerror(error));
 resume:
+	if (old_wait.text[0])
+		set_or_die(number, "wait", old_wait.text);
 	if (was_running && !force)
 		set_or_die(number, "stop", "0");
 	return false;
@@ -169,6 +191,8 @@ static bool stop_by_detaching(uint32_t number, bool force)
 
 	if (force && !secure_pages(number))
 		give_up_waiting(number);
+	else if (force && is_diskless(number))
+		set_or_die(number, "wait", "timeout");
 	deadline_ms = monotonic_ms() + (force ? MEMORY_WAIT_MS : 0);
 	while (!swapped_pages_fit(number) && monotonic_ms() < deadline_ms)
 		usleep(POLL_US);

@@ -39,6 +39,7 @@ int remove_device(uint32_t number);
 /* swaps.c */
 bool has_swap_signature(int file);
 bool write_swap_header(uint32_t number, uint32_t pages); /* sets errno if it fails */
+void isolate_swap_reads(void);
 bool is_swapped_on(uint32_t number);
 
 /* Whether free memory and the other swap areas can take what is swapped to this one. */

@@ -41,6 +41,24 @@ bool write_swap_header(uint32_t number, uint32_t pages)
 	return close(file) == 0 && written;
 }
 
+/* Where read-ahead shares the faulting page's bio, PID 1 could wait for a neighbour on the node. */
+void isolate_swap_reads(void)
+{
+	int file = open("/sys/module/tmem/parameters/swap_batching", O_RDONLY | O_CLOEXEC);
+	char batching = 'N';
+
+	if (file < 0)
+		return;
+	if (read(file, &batching, 1) == 1 && batching == 'Y') {
+		close(file);
+		file = open("/proc/sys/vm/page-cluster", O_WRONLY | O_CLOEXEC);
+		if (write(file, "0", 1) != 1)
+			complain("cannot set vm.page-cluster to 0, which this kernel needs");
+	}
+	if (file >= 0)
+		close(file);
+}
+
 /* The rest of the line of a file in /proc that starts with this word, or an empty text. */
 static struct device_text find_line(const char *path, const char *word)
 {
