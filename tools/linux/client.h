@@ -107,6 +107,7 @@ int tmem_socket_address(const struct tmem_address *node, struct sockaddr_storage
 unsigned int tmem_connections_up(const struct tmem_client *client);
 
 /* conn.c */
+bool tmem_another_client_is_up(const struct tmem_client *client);
 int tmem_conn_start(struct tmem_conn *conn, struct tmem_client *client);
 void tmem_conn_leave(struct tmem_conn *conn);
 void tmem_conn_stop(struct tmem_conn *conn);
