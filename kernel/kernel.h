@@ -1,5 +1,5 @@
 /*
- * What portable code may ask of the machine. kernel/ implements it on bare metal and tests/host/
+ * What portable code may ask of the machine. kernel/ implements it on bare metal and tests/fake/
  * on Linux, so the network code and the protocols build for both.
  *
  * The globals of net/, lwIP and Mbed TLS are private to each CPU: every CPU starts with a copy of

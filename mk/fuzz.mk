@@ -19,7 +19,7 @@ $(FUZZ_OBJ)/tests/%.o: FUZZ_FEEDBACK :=
 $(FUZZ_OBJ)/net/config/%.o: FUZZ_FEEDBACK += -fsanitize-coverage=trace-cmp
 $(FUZZ_OBJ)/$(LWIP_DIR)/%.o: EXTRA_CFLAGS += -Wno-tautological-constant-out-of-range-compare
 
-FUZZ_NETWORK_FILES := net/% boot/node.c $(LWIP_DIR)/% tests/fuzz/%
+FUZZ_NETWORK_FILES := net/% boot/node.c $(LWIP_DIR)/% tests/fuzz/% tests/fake/%
 $(addprefix $(FUZZ_OBJ)/,$(FUZZ_NETWORK_FILES:.c=.o)) $(BUILD)/obj/host/tests/net/craft.o \
 	$(call lint_stamps,tests/fuzz/%): EXTRA_CFLAGS += $(LWIP_CFLAGS) $(MBEDTLS_CFLAGS)
 
@@ -29,7 +29,7 @@ FUZZ_SOURCES := $(sort $(shell find net tmem -name '*.c') boot/node.c boot/statu
 	$(LWIP_SOURCES) $(LIBTMEM_SOURCES) $(COMMON_SOURCES) tests/unit/memory_stream.c \
 	$(patsubst %,tools/tmem-admin/%.c, \
 		config copy display files link node peer save progress snapshot ticket) \
-	$(filter-out %_fuzzer.c tests/fuzz/fuzz.c,$(wildcard tests/fuzz/*.c)))
+	$(filter-out %_fuzzer.c tests/fuzz/fuzz.c,$(wildcard tests/fuzz/*.c tests/fake/*.c)))
 FUZZ_MBEDTLS := $(FUZZ_OBJ)/libmbedtls.a
 
 $(FUZZ_LIBRARY): $(call objects,fuzz,$(FUZZ_SOURCES)) \

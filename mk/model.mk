@@ -7,6 +7,7 @@ $(BUILD)/tests/model/checker_test: $(call objects,scheduled,tests/model/checker_
 $(BUILD)/tests/model/store_test: $(call model_objects,store_test scenario verbs) \
 	$(call objects,host,tests/store/history.c)
 $(BUILD)/tests/model/session_test: $(call model_objects,session_test) \
+	$(call objects,host,tests/fake/machine.c) \
 	$(call objects,scheduled,$(addprefix net/services/pages/,sessions.c history.c taken.c))
 
 # At fixed addresses, for addr2line, and bound at once, so that the first run is like the rest.
@@ -25,7 +26,7 @@ model-check: $(MODEL_TESTS)
 COVERAGE_SCRIPTS := $(addprefix tests/,contract/hosted.sh nbd/exports.sh \
 	$(addprefix admin/,access.sh control.sh insight.sh tls.sh) net/traffic.sh \
 	$(addprefix tls/,access.sh contract.sh) \
-	$(addprefix transfer/,snapshot.sh stale.sh migrate.sh breaks.sh))
+	$(addprefix migration/,snapshot.sh stale.sh migrate.sh breaks.sh))
 COVERAGE_PROGRAMS := $(addprefix $(BUILD)/tests/,store/% pages/% libtmem/% admin/% nbd_test net-%)
 COVERAGE_TESTS = $(COVERAGE_SCRIPTS) \
 	$(filter-out $(BUILD)/tests/store/threads_%,$(filter $(COVERAGE_PROGRAMS),$(TESTS)))

@@ -4,9 +4,10 @@
 HOSTED_NODE := $(BUILD)/tests/tmem-node-host
 HOSTED_LIBRARY := $(BUILD)/obj/asan/libnode.a
 HOSTED_SOURCES := $(shell find net tmem -name '*.c') boot/node.c boot/status.c \
-	kernel/loop.c tests/host/kernel.c $(LWIP_SOURCES) $(MBEDTLS_SOURCES)
+	kernel/loop.c $(wildcard tests/fake/*.c) tests/host/cpus.c tests/net/craft.c \
+	$(LWIP_SOURCES) $(MBEDTLS_SOURCES)
 
-NETWORK_FILES := net/% boot/node.c $(LWIP_DIR)/% $(MBEDTLS_DIR)/% tests/net/%
+NETWORK_FILES := net/% boot/node.c $(LWIP_DIR)/% $(MBEDTLS_DIR)/% tests/net/% tests/fake/nic.c
 $(addprefix $(BUILD)/obj/asan/,$(NETWORK_FILES:.c=.o)) $(call lint_stamps,$(NETWORK_FILES)): \
 	EXTRA_CFLAGS += $(LWIP_CFLAGS) $(MBEDTLS_CFLAGS)
 $(call objects,asan,$(MBEDTLS_SOURCES)): EXTRA_CFLAGS += $(MBEDTLS_WARNINGS)
@@ -21,9 +22,7 @@ TEST_NEEDS += $(HOSTED_NODE)
 
 NETWORK_UNIT_TESTS := $(patsubst %,$(BUILD)/tests/net-%,link arp sender tcp limits)
 
-$(BUILD)/tests/net-link $(BUILD)/tests/net-arp: $(call objects,asan,tests/net/craft.c)
-$(BUILD)/tests/net-tcp $(BUILD)/tests/net-limits: \
-	$(call objects,asan,tests/net/craft.c tests/net/rig.c)
+$(BUILD)/tests/net-tcp $(BUILD)/tests/net-limits: $(call objects,asan,tests/net/rig.c)
 $(NETWORK_UNIT_TESTS): $(BUILD)/tests/net-%: $(call objects,asan,tests/net/%_test.c) \
 		$(HOSTED_LIBRARY)
 	$(call link,asan) -lcmocka

@@ -4,7 +4,7 @@ PAGES_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/pages/*_test.c))
 LIBTMEM_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/libtmem/*_test.c))
 PEER_SOURCES := tests/pages/peer.c
 
-$(PAGES_TESTS): $(BUILD)/%: $(call objects,asan,%.c tests/pages/machine.c $(PEER_SOURCES) \
+$(PAGES_TESTS): $(BUILD)/%: $(call objects,asan,%.c tests/pages/fixture.c $(PEER_SOURCES) \
 		tests/unit/memory_stream.c) $(HOSTED_LIBRARY)
 	$(call link,asan) -Wl,--wrap=store_put -lcmocka -llz4 -lcrypto
 

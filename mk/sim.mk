@@ -24,7 +24,8 @@ SIMULATED_CLIENT_WRAPS := malloc calloc free clock_gettime getentropy secure_get
 enclose = $(call say,LINK) $(LD) -r $(1:%=--wrap=%) -o $@ $(filter %.o,$^) && \
 	objcopy --rename-section .bss=$(2),alloc,load,data,contents $@
 
-$(BUILD)/obj/simulated/node.o: $(call objects,simulated,$(SIMULATED_NODE_SOURCES)) mk/sim.mk
+$(BUILD)/obj/simulated/node.o: $(call objects,simulated,$(SIMULATED_NODE_SOURCES)) \
+		$(call objects,asan,tests/fake/machine.c) mk/sim.mk
 	$(call enclose,$(SIMULATED_NODE_WRAPS),node_globals)
 
 $(BUILD)/obj/simulated/clients.o: $(call objects,asan,$(SIMULATED_CLIENT_SOURCES)) mk/sim.mk

@@ -12,7 +12,7 @@ $(BUILD)/tests/libc_test: $(call objects,host,tests/unit/libc_test.c) $(BUILD)/o
 	$(call link,host) -lcmocka
 
 TESTS += $(BUILD)/tests/libc_test
-TESTS += $(addprefix tests/qemu/,kernel.sh memory.sh virtio.sh cards.sh refusals.sh)
+TESTS += $(addprefix tests/qemu/,kernel.sh memory.sh virtio.sh nics.sh refusals.sh)
 TEST_NEEDS += $(BUILD)/tests/probe.efi
 
 .PHONY: test-machines bench-boot bench-idle bench-copy

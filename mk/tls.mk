@@ -13,7 +13,7 @@ $(BUILD)/obj/asan/tests/tls/limits_test.o $(call lint_stamps,tests/tls/limits_te
 	EXTRA_CFLAGS += $(MBEDTLS_CFLAGS)
 TLS_UNIT_TESTS := $(BUILD)/tests/tls-limits $(BUILD)/tests/tls-handshake
 $(TLS_UNIT_TESTS): $(BUILD)/tests/tls-%: $(call objects,asan,tests/tls/%_test.c \
-		tests/tls/openssl_peer.c tests/pages/machine.c $(PEER_SOURCES) \
+		tests/tls/openssl_peer.c tests/pages/fixture.c $(PEER_SOURCES) \
 		tests/unit/memory_stream.c) $(HOSTED_LIBRARY)
 	$(call link,asan) $(TLS_PEER_FLAGS) -Wl,--wrap=store_put -lcmocka -llz4 -lssl -lcrypto
 

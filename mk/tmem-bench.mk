@@ -21,10 +21,11 @@ FLAGS_whole := -O2 $(WHOLE_CFLAGS) -flto-partition=one -fstack-protector-strong 
 $(eval $(call flavour,whole))
 $(BUILD)/obj/whole/%.o $(call lint_stamps,tests/bench/path/%): \
 	EXTRA_CFLAGS += $(LWIP_CFLAGS) $(MBEDTLS_CFLAGS)
+$(call objects,whole,tests/fake/nic.c): EXTRA_CFLAGS += -DFAKE_NIC_BARE=true
 $(call objects,whole,$(MBEDTLS_SOURCES)): EXTRA_CFLAGS += -fno-lto $(MBEDTLS_WARNINGS)
 
 $(BUILD)/tests/path_bench: $(call objects,whole,$(filter-out kernel/loop.c,$(HOSTED_SOURCES)) \
-		$(wildcard tests/bench/path/*.c) tests/net/craft.c tests/pages/peer.c)
+		$(wildcard tests/bench/path/*.c) tests/pages/peer.c)
 	$(call link,whole) -lcmocka -llz4 -lcrypto
 
 BENCH_NEEDS_path := $(BUILD)/tests/path_bench

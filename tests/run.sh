@@ -37,7 +37,7 @@ time_limit_of() {
 
 # Prints: passed, failed, skipped, and what is wrong with the plan. Cmocka prints a plan for each
 # of its groups, and "not ok" for a skip.
-tally() {
+count_results() {
 	awk '
 		/^1\.\.[0-9]+/ { plans++; planned += substr($1, 4) }
 		/^1\.\.0 *# *[Ss][Kk][Ii][Pp]/ { skipped++; planned++ }
@@ -69,7 +69,7 @@ start() {
 report() {
 	local program=$1 status=$2 seconds=$3 log good bad skips fault
 	log=$(log_of "$program")
-	read -r good bad skips fault < <(tally "$log")
+	read -r good bad skips fault < <(count_results "$log")
 	if ((status == 124)); then
 		fault="ran out of time"
 	elif ((status > 128)); then

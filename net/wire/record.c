@@ -124,3 +124,11 @@ bool record_get_boolean(const struct record *record, const char *name)
 
 	return value && strcmp(value, "1") == 0;
 }
+
+void record_append(struct record *record, const struct record *from)
+{
+	struct field field;
+
+	for (uint32_t offset = 0; record_next(from, &offset, &field);)
+		record_add(record, field.type, field.name, field.value, field.size);
+}

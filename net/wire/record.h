@@ -31,6 +31,7 @@ void record_add(struct record *record, enum admin_field_type type, const char *n
 void record_text(struct record *record, const char *name, const char *text);
 void record_number(struct record *record, const char *name, uint64_t number);
 void record_boolean(struct record *record, const char *name, bool truth);
+void record_append(struct record *record, const struct record *from); /* all its fields */
 
 /* Check a received record with this before reading it. */
 bool record_is_sound(const struct record *record);

@@ -20,7 +20,7 @@ changing=(
 	"config apply /dev/null --prune" "set compress=off" freeze "thaw alice" "evict all"
 	"pool destroy alice $pool" "export create more --client bob --size 1M" "export remove disk"
 	reboot poweroff "save alice $TEST_DIR/alice.snap"
-	"restore tests/transfer/version-1.snap --fresh"
+	"restore tests/migration/version-1.snap --fresh"
 	"migrate alice --to $TMEM_NODE" "drain --to $TMEM_NODE"
 )
 elsewhere=(top exporter "config check" image) # the first two ask for stats; the others ask nothing

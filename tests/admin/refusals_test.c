@@ -7,11 +7,9 @@
 #include "net/services/migration/migration.h"
 #include "net/services/nbd/exports.h"
 #include "net/services/pages/pages.h"
-#include "net/wire/snapshot.h"
-#include "tests/host/host.h"
+#include "tests/admin/text_record.h"
+#include "tests/fake/machine.h"
 #include "tests/store/test.h"
-
-#include <stdlib.h>
 
 #define STORE_BYTES (16U << 20)
 #define MAX_STEPS   10000U
@@ -24,26 +22,6 @@
 static uint64_t leases[2], *lease; /* of two connections, and of the one in use */
 static struct record reply;
 
-/* "COMMAND NAME=VALUE...". A handle is given as its pool. */
-static void make_request(struct record *request, const char *text)
-{
-	char *words = strdupa(text);
-	const char *command = strsep(&words, " ");
-
-	record_start(request, ADMIN_FRAME_REQUEST);
-	if (*command)
-		record_text(request, "command", command);
-	for (char *value; (value = strsep(&words, " "));) {
-		const char *name = strsep(&value, "=");
-		const struct transfer_handle handle = { .pool = strtoul(value, NULL, 10) };
-
-		if (strcmp(name, "handle") == 0)
-			record_add(request, ADMIN_FIELD_BYTES, name, &handle, sizeof(handle));
-		else
-			record_text(request, name, value);
-	}
-}
-
 static uint64_t status_of(const char *text)
 {
 	struct admin_cursor cursor = { 0 };
@@ -52,7 +30,7 @@ static uint64_t status_of(const char *text)
 	enum admin_step step = STEP_AGAIN;
 	uint64_t status;
 
-	make_request(&request, text);
+	record_parse(&request, ADMIN_FRAME_REQUEST, text);
 	for (uint32_t steps = 0; step != STEP_DONE; steps++) {
 		assert_in_range(steps, 0, MAX_STEPS);
 		store_poll(this_store_cpu, 0);
@@ -85,7 +63,7 @@ static int start_node(void **state)
 	struct node_settings settings;
 
 	(void)state;
-	host_machine_init(1, 4 * STORE_BYTES);
+	machine_init(1, NULL, 4 * STORE_BYTES);
 	node_settings_default(&settings);
 	clients_init();
 	login_throttle_init();
@@ -138,7 +116,7 @@ static void an_export_is_made_once_and_removed_once(void **state)
 	refused("export.remove name=disk", ADMIN_NOT_FOUND, "no export disk");
 }
 
-static void a_bad_record_ends_an_arrival_and_leaves_nothing(void **state)
+static void a_bad_record_ends_an_incoming_copy_and_leaves_nothing(void **state)
 {
 	static const char *const records[] = {
 		"transfer.write item=page handle=300",
@@ -166,7 +144,7 @@ static void a_bad_record_ends_an_arrival_and_leaves_nothing(void **state)
 	}
 }
 
-static void an_arrival_needs_room_and_the_node_to_itself(void **state)
+static void an_incoming_copy_needs_room_and_the_node_to_itself(void **state)
 {
 	(void)state;
 	refused(RESTORE " settings.reserve=1G", ADMIN_REFUSED, "the client's reserve");
@@ -210,7 +188,7 @@ static void a_client_is_let_go_only_from_a_whole_and_current_copy(void **state)
 	read_until("ended");
 	must("client.set client=alice settings.weight=2");
 	refused("transfer.redirect address=192.0.2.9 port=7733", ADMIN_REFUSED, "last moment");
-	migration_abandon(*lease);
+	admin_node->extension.abandon(*lease);
 	assert_int_equal(migration_state_of(clients_number("alice")), MIGRATION_SERVED);
 }
 
@@ -219,8 +197,10 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test_setup(a_missing_or_bad_field_is_named, start_node),
 		cmocka_unit_test_setup(an_export_is_made_once_and_removed_once, start_node),
-		cmocka_unit_test_setup(a_bad_record_ends_an_arrival_and_leaves_nothing, start_node),
-		cmocka_unit_test_setup(an_arrival_needs_room_and_the_node_to_itself, start_node),
+		cmocka_unit_test_setup(a_bad_record_ends_an_incoming_copy_and_leaves_nothing,
+		                       start_node),
+		cmocka_unit_test_setup(an_incoming_copy_needs_room_and_the_node_to_itself,
+		                       start_node),
 		cmocka_unit_test_setup(a_late_attempt_does_not_replace_a_client_that_has_moved_in,
 		                       start_node),
 		cmocka_unit_test_setup(a_client_is_let_go_only_from_a_whole_and_current_copy,

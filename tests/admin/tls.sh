@@ -1,6 +1,7 @@
 #!/bin/bash
 # The admin port as OpenSSL sees it: handshakes, bad frames, recordings, and crowds of idle peers.
 . "$(dirname "$0")/lib.sh"
+. tests/tls/relay.sh
 
 node_start node --hosted
 port=${NODE_ADDRESS[node]}:7734
@@ -57,23 +58,13 @@ check_equal "requests may be pipelined, in records of any size" 500 \
 	"$(converse "$(for _ in {1..500}; do echo -n "$stats"; done)$goodbye" |
 		grep -o uptime_seconds | wc -l)"
 
-# record NAME NODE_PORT COMMAND...: keeps what crosses the wire when it talks to 127.0.0.1:9000.
-record() {
-	socat -r "$TEST_DIR/$1.sent" -R "$TEST_DIR/$1.received" \
-		TCP-LISTEN:9000,bind=127.0.0.1,reuseaddr "TCP:${NODE_ADDRESS[node]}:$2" &
-	local relay=$!
-	must wait_until 60 eval 'ss -Hltn sport = 9000 | grep -q .'
-	must "${@:3}" >/dev/null
-	wait $relay
-}
-
 replay() {
 	socat -t 100 - "TCP:${NODE_ADDRESS[node]}:$2" <"$TEST_DIR/$1.sent" &>/dev/null
 }
 
-record admin 7734 tmem-admin --node 127.0.0.1 --admin-port 9000 client add alice \
+relayed admin 7734 tmem-admin --node 127.0.0.1 --admin-port 9000 client add alice \
 	--new-key-file "$TEST_DIR/alice.key"
-record pages 7733 as alice pool create --node 127.0.0.1:9000
+relayed pages 7733 as alice pool create --node 127.0.0.1:9000
 cat "$TEST_DIR"/*.{sent,received} >"$TEST_DIR/capture"
 od -An -v -tx1 "$TEST_DIR/capture" | tr -d ' \n' >"$TEST_DIR/capture.hex"
 check "the capture holds the conversations" grep -qa alice "$TEST_DIR/capture"

@@ -1,36 +1,10 @@
 #!/bin/bash
-# Prints an SVG chart of the node's rates over its peers', from the samples in build/bench/.
+# Prints an SVG chart of the node's rates over its peers', as compare.sh has judged them.
 set -euo pipefail
 cd "$(dirname "$0")/../../build/bench"
 export LC_ALL=C
 
-# ratio FILE ROW SIDE PEER TARGET LABEL
-ratio() {
-	jq -rs --arg row "$2" --arg side "$3" --arg peer "$4" --arg rest "$5 $6" '
-		def median($who): map(select(.row == $row and .side == $who) |
-			.pages_per_second // 1 / .seconds) | sort |
-			(.[(length - 1) / 2 | floor] + .[length / 2 | floor]) / 2;
-		"\(median($side) / median($peer)) \($rest)"' "$1.jsonl"
-}
-
-ratios() {
-	local row
-	for row in 'put, 1':4 'get, 1':4 'put, 32':8 'get, 32':4; do
-		ratio pages "${row%:*} in flight" tmem-node memcached "${row#*:}" \
-			"memcached: ${row%:*} in flight"
-	done
-	for row in put get; do
-		ratio pages "$row, 32 in flight" 'compress = always' memcached 1 \
-			"memcached: $row, 32, node compressing"
-	done
-	for row in 'read, 1':3 'write, 1':3 'read, 32':8 'write, 32':8; do
-		ratio nbd "${row%:*} in flight" tmem-node nbdkit "${row#*:}" \
-			"nbdkit: ${row%:*} in flight"
-	done
-	ratio swap job tmem-node nbdkit 1.5 'nbdkit: a swap job'
-}
-
-ratios | awk '
+cat {pages,nbd,swap}.ratios | awk '
 	function text(x, y, anchor, words) {
 		printf "<text x=\"%d\" y=\"%d\" text-anchor=\"%s\">%s</text>\n", x, y, anchor, words
 	}

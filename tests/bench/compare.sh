@@ -13,6 +13,7 @@
 GUEST_DIR=$TEST_DIR
 GUEST_ADDRESS=192.0.2.100
 SAMPLES=build/bench/$(basename "$0" .sh).jsonl
+RATIOS=${SAMPLES%.*}.ratios # for chart.sh
 
 skip_rest() {
 	echo "The benchmark needs tap devices in a network namespace: $1" >&2
@@ -21,6 +22,7 @@ skip_rest() {
 
 mkdir -p build/bench
 : >"$SAMPLES"
+: >"$RATIOS"
 need_network
 choose_accelerator
 
@@ -107,14 +109,17 @@ show_side() {
 		"$(median "$1" "$2" client_cpus)e2"
 }
 
-# judge WHAT VALUE BASE least|most TARGET
+# judge WHAT VALUE BASE least|most TARGET [LABEL IN THE CHART]
 judge() {
 	[[ $2 && $3 ]] || return 0
-	awk -v what="$1" -v value="$2" -v base="$3" -v bound="$4" -v target="$5" 'BEGIN {
+	LC_ALL=C awk -v what="$1" -v value="$2" -v base="$3" -v bound="$4" -v target="$5" \
+		-v label="${6:-}" -v ratios="$RATIOS" 'BEGIN {
 		ratio = value / base
 		met = bound == "least" ? ratio >= target : ratio <= target
 		printf "  %s %.2fx; target at %s %sx: %s\n", what, ratio, bound, target,
 			met ? "met" : "MISSED"
+		if (label)
+			print ratio, target, label >>ratios
 	}'
 }
 
@@ -125,11 +130,11 @@ show() {
 	show_side "$1" "$3"
 }
 
-# compare_rate ROW SIDE BASE_SIDE TARGET, and compare_p99 likewise
+# compare_rate ROW SIDE BASE_SIDE TARGET [ROW'S NAME IN THE CHART], and compare_p99 likewise
 compare_rate() {
 	show "$@"
 	judge rate "$(median "$1" "$2" pages_per_second)" "$(median "$1" "$3" pages_per_second)" \
-		least "$4"
+		least "$4" "$3: ${5:-$1}"
 }
 
 compare_p99() {

@@ -24,5 +24,6 @@ for row in 'get, 1 in flight' 'get, 32 in flight'; do
 	compare_rate "$row" tmem-node memcached 4
 	compare_p99 "$row" tmem-node memcached 1
 done
-compare_rate 'put, 32 in flight' 'compress = always' memcached 1
-compare_rate 'get, 32 in flight' 'compress = always' memcached 1
+for op in put get; do
+	compare_rate "$op, 32 in flight" 'compress = always' memcached 1 "$op, 32, node compressing"
+done

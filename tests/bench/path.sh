@@ -1,5 +1,5 @@
 #!/bin/bash
-# The node's whole path, natively and with a card in plain memory: instructions from callgrind, the
+# The node's whole path, natively and with a NIC in plain memory: instructions from callgrind, the
 # time, and the cores that this time implies for a link. ROUNDS (3) timings give each median.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
@@ -41,7 +41,7 @@ row() {
 }
 
 mkdir -p build/bench
-printf '\n== The whole path, with a card in memory (native)\n'
+printf '\n== The whole path, with a NIC in memory (native)\n'
 printf '%-30s %12s %8s %12s %9s %9s\n' 'for each page' instructions ns 'Gbit/s, core' \
 	'cores, 25' 'cores, 100'
 for load in '1 offloads' '32 offloads' '32 plain'; do

@@ -20,4 +20,5 @@ fi
 rounds one_round
 
 show_jobs tmem-node nbdkit
-judge speed "$(median job nbdkit seconds)" "$(median job tmem-node seconds)" least 1.5
+judge speed "$(median job nbdkit seconds)" "$(median job tmem-node seconds)" least 1.5 \
+	'nbdkit: a swap job'

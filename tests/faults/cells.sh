@@ -203,6 +203,6 @@ check_matrix() {
 	for cell in "${chosen[@]}"; do
 		check_cell "$cell"
 	done
-	check "large frames went both ways, or neither, as the card has it" holds ".node.network |
+	check "large frames went both ways, or neither, as the NIC has it" holds ".node.network |
 		all(.frames_coalesced, .frames_segmented; (. > 0) == (\"$1\" == \"offloads\"))"
 }

@@ -1,5 +1,5 @@
 #!/bin/bash
-# The fault matrix, on the real image with its card's offloads and a queue for each CPU.
+# The fault matrix, on the real image with its NIC's offloads and a queue for each CPU.
 # time limit: 3600
 . "$(dirname "$0")/cells.sh"
 

@@ -6,9 +6,9 @@
 #include "net/services/admin/admin.h"
 #include "net/services/admin/call.h"
 #include "net/services/pages/pages.h"
+#include "tests/fuzz/keyless_tls.h"
 #include "tests/fuzz/page_client.h"
 #include "tests/fuzz/records.h"
-#include "tests/fuzz/stranger.h"
 
 #include <stdio.h>
 
@@ -25,7 +25,7 @@ enum step {
 	WAIT,
 	DISTURB_LINE,
 	RAW,
-	STRANGER,
+	KEYLESS_TLS,
 	STEPS,
 };
 
@@ -157,9 +157,9 @@ static void take_step(enum step step)
 		node.bystander_is_named |= node.admin_is_in;
 		line_send_drawn(admin.line);
 		break;
-	case STRANGER:
+	case KEYLESS_TLS:
 		if (rarely())
-			stranger_shakes_hands(admin.line,
+			keyless_tls_handshake(admin.line,
 			                      draw8() % 2 ? &pages_service : &admin_service);
 		break;
 	default:
@@ -201,19 +201,12 @@ void fuzz_run(void)
 	node_end();
 }
 
-static void add_request(const char *command, const struct record *rest)
-{
-	char text[KIB];
-
-	snprintf(text, sizeof(text), "command=%s", command);
-	list_add(&requests, ADMIN_FRAME_REQUEST, text, rest);
-}
-
-static void add_arrival(const struct record_list *copy, const char *first_command)
+static void add_incoming_copy(const struct record_list *copy, const char *first_command)
 {
 	for (uint32_t i = 0; i < copy->count; i++)
-		add_request(i == 0 ? first_command : "transfer.write", &copy->at[i]);
-	add_request("transfer.start client=alice transfer=", NULL);
+		list_add(&requests, ADMIN_FRAME_REQUEST, i == 0 ? first_command : "transfer.write",
+		         &copy->at[i]);
+	list_add(&requests, ADMIN_FRAME_REQUEST, "transfer.start client=alice transfer=", NULL);
 	series_starts[series_count++] = requests.count;
 }
 
@@ -226,12 +219,12 @@ void fuzz_set_up(void)
 	machine_mark();
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
 		if (commands[i])
-			add_request(commands[i], NULL);
+			list_add(&requests, ADMIN_FRAME_REQUEST, commands[i], NULL);
 		else
 			series_starts[series_count++] = requests.count;
-	add_arrival(&copy, "transfer.receive purpose=migrate confirm=1");
-	add_arrival(&copy, "transfer.receive purpose=restore confirm=1");
-	add_arrival(&copy, "transfer.receive purpose=resume confirm=1");
+	add_incoming_copy(&copy, "transfer.receive purpose=migrate confirm=1");
+	add_incoming_copy(&copy, "transfer.receive purpose=restore confirm=1");
+	add_incoming_copy(&copy, "transfer.receive purpose=resume confirm=1");
 	series_count--;
 
 	SEED(RARELY, SEND, 31);
@@ -243,6 +236,6 @@ void fuzz_set_up(void)
 	SEED(0, GO_TO, 2, 0, SEND, 31, USE_PAGES, 0, DRAWN_REQUEST(WIRE_GET, 0, 0, 0, 4));
 	SEED(0, GO_TO, 1, 0, SEND, 1, USE_PAGES, 0, DRAWN_REQUEST(WIRE_PUT, 0, 0, 4, 3), USE_PAGES,
 	     0, DRAWN_REQUEST(WIRE_GET, WIRE_TAKE, 0, 0, 2), SEND, 4);
-	SEED(0, STRANGER, RARELY, 0, 0, 0, 5, 'a', 'l', 'i', 'c', 'e', 0, 0);
-	SEED(0, STRANGER, RARELY, 0, 0, 0, 1, 'a', 0, RARELY);
+	SEED(0, KEYLESS_TLS, RARELY, 0, 0, 0, 5, 'a', 'l', 'i', 'c', 'e', 0, 0);
+	SEED(0, KEYLESS_TLS, RARELY, 0, 0, 0, 1, 'a', 0, RARELY);
 }

@@ -10,6 +10,7 @@
 #include "tests/fuzz/traffic.h"
 
 #define WORK_PER_RUN (1536U * KIB)
+#define RING         64U
 #define TURN_COST    256U
 #define MOST_ROUNDS  10000U /* without a pause: any more is a loop that feeds itself */
 #define TICK_NS      (250 * NS_PER_MS)
@@ -20,7 +21,7 @@ enum step {
 	CONVERSE,
 	CHANGE_SERVICE,
 	WAIT,
-	CHANGE_CARD,
+	CHANGE_NIC,
 	CROWD,
 	ARP,
 	ICMP,
@@ -70,12 +71,12 @@ void run_node(void)
 			quiet = 0;
 			continue;
 		}
-		/* A turn without work may still have sent mail. */
+		/* A turn without work may still have forwarded a frame. */
 		quiet = network_sleep(NS_PER_MS) > machine.now_ns ? quiet + 1 : 0;
 		network_wake();
-		if (quiet < machine.cpus || fake_card.lent > 0)
+		if (quiet < machine.cpus || fake_nic.filled > 0)
 			machine_switch_to((machine.current + 1) % machine.cpus);
-		if (fake_card.lent > 0 && quiet == machine.cpus)
+		if (fake_nic.filled > 0 && quiet == machine.cpus)
 			quiet--;
 	}
 }
@@ -104,7 +105,7 @@ static void wait(void)
 	pass_time(steps, DRAW_FROM(steps_ns));
 }
 
-static void change_card(void)
+static void change_nic(void)
 {
 	static const uint32_t piece_sizes[] = { 2048, 1514, 4084, LARGEST_FRAME, 301, 95, 40 };
 	uint8_t choices = draw8();
@@ -115,8 +116,13 @@ static void change_card(void)
 		                              .checksum_good = choices & 4 };
 	traffic.is_held_back = choices & 8;
 	traffic.ignores_arp = choices & 16;
-	fake_card.is_stuck = choices & 32;
-	fake_card.has_no_link = choices & 64;
+	fake_nic.is_stuck = choices & 32;
+	traffic.has_no_link = choices & 64;
+}
+
+static bool link_up(void)
+{
+	return !traffic.has_no_link;
 }
 
 static void start(uint8_t setup)
@@ -130,13 +136,13 @@ static void start(uint8_t setup)
 	machine.cpus = 1 + !!(setup & WITH_TWO_CPUS) + !!(setup & WITH_ANOTHER_CPU);
 	if (setup & WITH_LATE_CLOCK)
 		machine.now_ns = (CLOCK_WRAPS_AFTER_MS - 3000ULL) * NS_PER_MS;
-	card_reset(min_u32(setup & WITH_TWO_QUEUES ? 2 : 1, machine.cpus), mtu, offloads);
-	fake_card.hear = hear_frame;
+	fake_nic_open(min_u32(setup & WITH_TWO_QUEUES ? 2 : 1, machine.cpus), RING, mtu, offloads);
+	fake_nic.wire = (struct fake_nic_wire){ hear_frame, link_up };
 	traffic = (struct traffic){ .delivery.piece_size = 2048, .work_left = WORK_PER_RUN };
 	callers_reset();
 	lwip_blocks = 0;
 	network_init(&(struct network_setup){
-		.nic = &fake_card.nic,
+		.nic = &fake_nic.nic,
 		.address = { setup & WITH_DHCP ? 0 : NODE_IP, PP_HTONL(0xffffff00U), PEER_IP },
 		.listeners = { { &checking_service, CLIENT_PORT, false },
 	                       { &checking_service, ADMIN_PORT, true } },
@@ -146,7 +152,7 @@ static void start(uint8_t setup)
 }
 
 /* What lwIP would take hundreds of ticks to give up by itself. */
-static void forget_strangers(void)
+static void forget_half_open(void)
 {
 	for (uint32_t cpu = 0; cpu < machine.cpus; cpu++) {
 		machine_switch_to(cpu);
@@ -163,7 +169,7 @@ static void finish(bool has_fixed_address, uint32_t lwip_blocks_at_start)
 {
 	struct net_stats stats;
 
-	fake_card.is_stuck = fake_card.has_no_link = false;
+	fake_nic.is_stuck = traffic.has_no_link = false;
 	traffic.is_held_back = traffic.ignores_arp = false;
 	traffic.delivery.piece_size = 2048;
 	traffic.is_ending = true;
@@ -172,7 +178,7 @@ static void finish(bool has_fixed_address, uint32_t lwip_blocks_at_start)
 	traffic.is_ending = false;
 	REQUIRE(!has_fixed_address || newcomer_is_served());
 	pass_time(1, TICK_NS);
-	forget_strangers();
+	forget_half_open();
 	for (uint32_t cpu = 0; cpu < machine.cpus; cpu++) {
 		net_cpu_stats(cpu, &stats);
 		REQUIRE(stats.gauges[NET_COUNT_CONNECTIONS] == 0);
@@ -190,7 +196,7 @@ void fuzz_run(void)
 		[CONVERSE] = caller_converse,
 		[CHANGE_SERVICE] = caller_change_service,
 		[WAIT] = wait,
-		[CHANGE_CARD] = change_card,
+		[CHANGE_NIC] = change_nic,
 		[CROWD] = crowd,
 		[ARP] = send_arp,
 		[ICMP] = send_icmp,
@@ -219,6 +225,7 @@ void fuzz_run(void)
 
 void fuzz_set_up(void)
 {
+	machine_set_up();
 	callers_set_up();
 	machine_mark();
 
@@ -235,7 +242,7 @@ void fuzz_set_up(void)
 	/* The node closes first. */
 	SEED(0, CONNECT, 0, 0, CHANGE_SERVICE, 0, 0, 0, 1, SERVICE_CLOSE, CONVERSE, 0, 2, 2,
 	     SEGMENT_WITH(TCP_FIN, 0, 0, 0));
-	/* Crowds: half open, unproven at the admin port, and sitting on buffers. */
+	/* Crowds: half open, unauthenticated at the admin port, and sitting on buffers. */
 	SEED(0, CROWD, RARELY, 64, 255, 0, 0, CROWD, RARELY, 64, 9, 0, 0, CROWD, RARELY, 17, 20, 1,
 	     0);
 	SEED(0, CROWD, RARELY, 3, 40, 0xc4, 12, 0, WAIT, 4, 0, CROWD, RARELY, 128, 0, 40, 0, 130, 0,

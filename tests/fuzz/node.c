@@ -9,10 +9,12 @@
 #include "net/services/nbd/exports.h"
 #include "net/services/pages/sessions.h"
 #include "net/stack/tls/tls.h"
-#include "tests/fuzz/card.h"
+#include "tests/fake/nic.h"
+#include "tests/net/craft.h"
 
 #include <stdio.h>
 
+#define STORE_BYTES  (16U << 20)
 #define WORK_PER_RUN (1024U * KIB)
 #define VARIETIES    4U /* of each kind of page, at each index */
 #define INDEXES      (1U << 16)
@@ -159,9 +161,11 @@ void node_set_up(void)
 	struct rig rig;
 
 	REQUIRE(config_parse(configuration, strlen(configuration), &config, &error));
-	card_reset(1, config.node.mtu, 0);
+	machine_set_up();
+	machine.rest =
+		(struct memory_range){ memory_claim(STORE_BYTES, STORE_PAGE_SIZE), STORE_BYTES };
 	if (setjmp(machine_exit) == 0)
-		node_start(&config, &fake_card.nic);
+		node_start(&config, fake_nic_open(1, FAKE_NIC_MAX_RING, config.node.mtu, 0));
 	/* A CPU sets up its TLS when first asked, which is too slow to do in each run. */
 	for (uint32_t cpu = machine.cpus; cpu-- > 0;) {
 		machine_switch_to(cpu);

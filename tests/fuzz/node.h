@@ -7,7 +7,7 @@
 #define TESTS_FUZZ_NODE_H
 
 #include "net/wire/pages.h"
-#include "tests/fuzz/machine.h"
+#include "tests/fuzz/cpus.h"
 #include "tests/unit/memory_stream.h"
 
 #define BYSTANDER     "bystander"
@@ -59,7 +59,7 @@ void node_begin(void);
 /* Checks the bystander, and that all memory comes back. */
 void node_end(void);
 
-/* Lets time pass, or changes Alice's rights or standing, or the like. */
+/* Lets time pass, or changes Alice's rights or migration state, or the like. */
 void node_disturb(void);
 
 /* All of a client's key is its name's first letter. */

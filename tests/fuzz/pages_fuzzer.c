@@ -12,7 +12,7 @@ enum step {
 	DISTURB_LINE,
 	DISTURB_NODE,
 	RAW,
-	RAW_FROM_STRANGER,
+	RAW_BEFORE_LOGIN,
 	STEPS,
 };
 
@@ -33,7 +33,7 @@ static void take_step(enum step step)
 	case DISTURB_NODE:
 		node_disturb();
 		break;
-	case RAW_FROM_STRANGER:
+	case RAW_BEFORE_LOGIN:
 		line_open(line, &pages_service, NULL, NULL);
 		line_send_drawn(line);
 		node_run();

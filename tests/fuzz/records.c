@@ -2,7 +2,7 @@
 
 #include "net/services/admin/admin.h"
 #include "net/stack/tls/tls.h"
-#include "net/wire/snapshot.h"
+#include "tests/admin/text_record.h"
 
 #include <stdio.h>
 
@@ -22,32 +22,16 @@ static const char *const words[] = {
 };
 /* clang-format on */
 
-static void add_fields(struct record *record, const struct record *from)
-{
-	struct field field;
-
-	for (uint32_t offset = 0; record_next(from, &offset, &field);)
-		record_add(record, field.type, field.name, field.value, field.size);
-}
-
 void list_add(struct record_list *list, enum admin_frame_type type, const char *text,
               const struct record *rest)
 {
-	char copy[ADMIN_MAX_RECORD], *fields = copy;
 	struct record *record;
 
 	REQUIRE(list->count < ARRAY_SIZE(list->at));
 	record = &list->at[list->count++];
-	snprintf(copy, sizeof(copy), "%s", text);
-	record_start(record, type);
-	for (char *value; (value = strsep(&fields, " ")) && *value;) {
-		const char *name = strsep(&value, "=");
-
-		REQUIRE(value);
-		record_text(record, name, value);
-	}
+	record_parse(record, type, text);
 	if (rest)
-		add_fields(record, rest);
+		record_append(record, rest);
 	REQUIRE(!record->overflowed);
 }
 
@@ -98,9 +82,9 @@ static void add_removals(struct record_list *copy, const struct record *page)
 
 void list_copy_of_alice(struct record_list *copy)
 {
-	static const char *const commands[] = { "command=transfer.send client=alice final=1",
-		                                "command=transfer.read", "command=transfer.pause",
-		                                "command=transfer.read" };
+	static const char *const commands[] = { "transfer.send client=alice final=1",
+		                                "transfer.read", "transfer.pause",
+		                                "transfer.read" };
 	struct line *line = &node.lines[0];
 	struct record record;
 

@@ -10,7 +10,8 @@ struct record_list {
 	struct record at[160];
 };
 
-/* Adds a record with the fields in "name=value name=value", and then those of `rest`, if any. */
+/* Adds a record with the fields in `text` (see record_parse()), and then those of `rest`, if any.
+ */
 void list_add(struct record_list *list, enum admin_frame_type type, const char *text,
               const struct record *rest);
 

@@ -3,7 +3,7 @@
  * Every call must return, every operation come back once and in order with a status that exists,
  * and a page that is handed over must be the one that was asked for.
  */
-#include "tests/fuzz/liar.h"
+#include "tests/fuzz/scripted_node.h"
 #include "tools/libtmem/tmem.h"
 
 #include <stdlib.h>
@@ -46,7 +46,7 @@ static void check_status(enum tmem_status status)
 static void check_op(const struct tmem_op *op)
 {
 	check_status(op->status);
-	if (op->opcode == TMEM_GET && op->status == TMEM_OK && !liar_has_forged)
+	if (op->opcode == TMEM_GET && op->status == TMEM_OK && !scripted_node_has_forged)
 		REQUIRE(page_check(op->page) == value_of(op));
 }
 
@@ -136,12 +136,12 @@ void fuzz_run(void)
 {
 	uint8_t choices = draw8();
 	const struct tmem_options options = {
-		TMEM_OPTIONS_INIT, .node = "liar",           .client = "alice",
-		.key = liar_key,   .timeout_ms = TIMEOUT_MS, .flags = choices & TMEM_OPEN_LZ4
+		TMEM_OPTIONS_INIT,        .node = "scripted",       .client = "alice",
+		.key = scripted_node_key, .timeout_ms = TIMEOUT_MS, .flags = choices & TMEM_OPEN_LZ4
 	};
 	struct tmem *tmem;
 
-	liar_reset();
+	scripted_node_reset();
 	submitted = reaped = ops_drawn = 0;
 	check_status(tmem_open(&options, &tmem));
 	while (tmem && script_goes_on() && ops_drawn++ < OPS_PER_RUN)
@@ -151,7 +151,7 @@ void fuzz_run(void)
 	tmem_close(tmem);
 }
 
-/* All that the liar draws for a login in which it is honest. */
+/* All that the scripted node draws for a login in which it is honest. */
 #define HONEST_LOGIN 0, 0, 0, 0, 0, 0, 0, 0, 0
 #define QUIET        0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0
 

@@ -4,6 +4,7 @@
  */
 #include "tests/fuzz/rollback.h"
 
+#include "tests/fake/machine.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <signal.h>

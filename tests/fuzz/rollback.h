@@ -2,7 +2,6 @@
 #ifndef TESTS_FUZZ_ROLLBACK_H
 #define TESTS_FUZZ_ROLLBACK_H
 
-#include <stddef.h>
 #include <stdint.h>
 
 #define ROLLBACK_BYTES (48U << 20)
@@ -13,11 +12,5 @@ uint8_t *rollback_memory(void);
 /* What AddressSanitizer knows of the memory goes back with it. Mark only once. */
 void rollback_mark(void);
 void rollback(void);
-
-/* Copies without AddressSanitizer's leave, and so across its red zones. */
-static inline void copy_unchecked(void *to, const void *from, size_t size)
-{
-	__asm__ volatile("rep movsb" : "+D"(to), "+S"(from), "+c"(size) : : "memory");
-}
 
 #endif

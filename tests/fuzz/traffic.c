@@ -33,7 +33,7 @@ static uint32_t draw_address(uint32_t usual)
 static void deliver(uint32_t size)
 {
 	traffic.work_left -= FRAME_COST + size;
-	card_deliver(packet.bytes, size, traffic.delivery);
+	fake_nic_deliver(packet.bytes, size, traffic.delivery);
 	if (!traffic.is_held_back)
 		run_node();
 }
@@ -131,7 +131,7 @@ static uint32_t craft_arp(uint8_t *frame, uint16_t opcode, uint32_t sender, uint
 	return size;
 }
 
-/* Many senders at once overflow the node's table, and its count of messages on tour. */
+/* Many senders at once overflow the node's table, and its count of relayed messages. */
 void send_arp(void)
 {
 	uint32_t count = rarely() ? draw8() : 1, opcode = ARP_REQUEST + draw8() % 3;
@@ -243,13 +243,15 @@ static void answer_arp(const struct etharp_hdr *request)
 	memcpy(&asker, &request->sipaddr, sizeof(asker));
 	memcpy(&wanted, &request->dipaddr, sizeof(wanted));
 	if (request->opcode == PP_HTONS(ARP_REQUEST) && asker != 0 && asker != wanted)
-		card_deliver(reply, craft_arp(reply, ARP_REPLY, wanted, asker), traffic.delivery);
+		fake_nic_deliver(reply, craft_arp(reply, ARP_REPLY, wanted, asker),
+		                 traffic.delivery);
 }
 
-void hear_frame(const uint8_t *frame, uint32_t size)
+void hear_frame(const struct nic_transmission *sent, const uint8_t *frame, uint32_t size)
 {
 	const struct tcp_frame *headers = (const struct tcp_frame *)frame;
 
+	(void)sent;
 	traffic.work_left -= FRAME_COST + size;
 	if (headers->ethernet.type == PP_HTONS(ETHTYPE_ARP)) {
 		if (!traffic.ignores_arp)

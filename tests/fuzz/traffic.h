@@ -3,15 +3,18 @@
 #define TESTS_FUZZ_TRAFFIC_H
 
 #include "net/base/stream.h"
-#include "tests/fuzz/card.h"
+#include "tests/fake/nic.h"
+#include "tests/fuzz/cpus.h"
+#include "tests/net/craft.h"
 
 #define CLIENT_PORT 7U
 #define ADMIN_PORT  8U
 
 extern struct traffic {
 	struct delivery delivery;
-	bool is_held_back; /* frames gather in the card, for the node to take in one turn */
+	bool is_held_back; /* frames gather in the NIC, for the node to take in one turn */
 	bool ignores_arp;
+	bool has_no_link;
 	bool is_spoilt;    /* so a connection's data may be anything */
 	bool is_ending;    /* services give up */
 	int64_t work_left; /* in bytes of frames, or the like: it keeps a run short */
@@ -40,7 +43,7 @@ void send_arp(void);
 void send_icmp(void);
 void send_udp(void);
 void send_dhcp(void);
-void hear_frame(const uint8_t *frame, uint32_t size);
+void hear_frame(const struct nic_transmission *sent, const uint8_t *frame, uint32_t size);
 
 /* callers.c: TCP peers, and the service that they reach. */
 

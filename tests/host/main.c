@@ -1,6 +1,7 @@
-/* tmem-node-host: the node as Linux processes, under the sanitizers, with a tap for its card. */
+/* tmem-node-host: the node as Linux processes, under the sanitizers, with a tap for its NIC. */
 #include "boot/node.h"
 #include "net/config/file.h"
+#include "net/config/values.h"
 #include "tests/host/host.h"
 #include "tests/host/tap.h"
 
@@ -9,8 +10,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-#define ALL_OFFLOADS (NIC_TX_CHECKSUM | NIC_TX_SEGMENTATION | NIC_RX_CHECKSUM | NIC_RX_COALESCING)
 
 struct options {
 	const char *config, *tap;
@@ -29,18 +28,11 @@ static _Noreturn void usage(void)
 	exit(2);
 }
 
-static uint64_t parse_size(const char *text, uint64_t least, uint64_t most)
+static uint64_t size_within(const char *text, uint64_t least, uint64_t most)
 {
-	static const char units[] = "KMG";
-	char *end;
-	uint64_t value = strtoull(text, &end, 10);
-	const char *unit = *end ? strchr(units, *end) : NULL;
+	uint64_t value;
 
-	if (unit) {
-		value <<= 10 * (unit - units + 1);
-		end++;
-	}
-	if (*end || value < least || value > most)
+	if (!parse_size(text, &value) || value < least || value > most)
 		usage();
 	return value;
 }
@@ -81,20 +73,20 @@ static void parse_option(struct options *options, int option)
 		options->tap = optarg;
 		break;
 	case 'm':
-		options->memory_bytes = parse_size(optarg, 16 << 20, UINT64_MAX);
+		options->memory_bytes = size_within(optarg, 16 << 20, UINT64_MAX);
 		break;
 	case 'c':
-		options->cpus = (uint32_t)parse_size(optarg, 1, KERNEL_MAX_CPUS);
+		options->cpus = (uint32_t)size_within(optarg, 1, KERNEL_MAX_CPUS);
 		break;
 	case 'q':
-		options->nic.queue_count = (uint32_t)parse_size(optarg, 1, KERNEL_MAX_CPUS);
+		options->nic.queue_count = (uint32_t)size_within(optarg, 1, FAKE_NIC_MAX_QUEUES);
 		break;
 	case 'a':
 		if (!ether_aton_r(optarg, (struct ether_addr *)options->nic.mac))
 			usage();
 		break;
 	case 'b':
-		options->nic.receive_buffer_size = (uint32_t)parse_size(optarg, 1400, 128 << 10);
+		options->nic.receive_buffer_size = (uint32_t)size_within(optarg, 1400, 128 << 10);
 		break;
 	case 'o':
 		options->nic.offloads = parse_offloads(strdupa(optarg));
@@ -123,7 +115,6 @@ static struct options parse_options(int count, char **arguments)
 		.nic = { .mac = { 0x52, 0x54, 0, 0x12, 0x34, 0x56 },
 		         .offloads = ALL_OFFLOADS,
 		         .queue_count = 1,
-		         .receive_buffers = 256,
 		         .receive_buffer_size = 8 << 10 },
 	};
 
@@ -154,7 +145,6 @@ int main(int count, char **arguments)
 {
 	struct options options = parse_options(count, arguments);
 
-	host_machine_init(options.cpus, options.memory_bytes);
-	host_reboot_with(arguments);
+	host_machine_init(options.cpus, options.memory_bytes, arguments);
 	node_start(read_config(options.config), tap_open(options.tap, &options.nic));
 }

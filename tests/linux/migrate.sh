@@ -15,7 +15,7 @@ migrate() {
 		migrate demo --to "${NODE_ADDRESS[$2]}"
 }
 
-# killed_at POINT FROM TO: see tests/transfer/breakable.c.
+# killed_at POINT FROM TO: see tests/migration/breakable.c.
 killed_at() {
 	BREAK_AT=$1 BREAK_WITH='kill -KILL $PPID' migrate "$2" "$3"
 	(($? == 137))

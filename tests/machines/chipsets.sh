@@ -10,7 +10,7 @@ check_contract qemu64 --tap --cpu qemu64 -- -device virtio-rng-pci
 
 QEMU_FIRST=(-device 'pcie-root-port,id=root,chassis=1' -device 'pcie-pci-bridge,id=bridge,bus=root')
 check_contract bridged --tap --cpus 2 --queues 2 --nic virtio-net-pci,bus=bridge,addr=3
-check_says "bridged: the card is two buses down" bridged 'virtio-net at PCI 0000:02:03.0'
+check_says "bridged: the NIC is two buses down" bridged 'virtio-net at PCI 0000:02:03.0'
 
 for iommu in intel-iommu amd-iommu; do
 	QEMU_FIRST=(-device "$iommu")

@@ -1,5 +1,5 @@
 #!/bin/bash
-# Jumbo frames, link loss on virtio-net, and the choice among several cards.
+# Jumbo frames, link loss on virtio-net, and the choice among several NICs.
 # time limit: 1800
 . "$(dirname "$0")/../lib/test.sh"
 . tests/qemu/machine.sh
@@ -21,7 +21,7 @@ check_jumbo e1000-82545em
 check_jumbo e1000e
 must ip link set br0 mtu 1500
 
-# Only the node's own card leads anywhere. The decoy comes first on the bus.
+# Only the node's own NIC leads anywhere. The decoy comes first on the bus.
 # check_choice DEVICE DECOY DRIVER
 check_choice() {
 	node_start a --tap --nic "$1,addr=9" --conf "mac = $(mac_address 2)" -- \
@@ -41,13 +41,13 @@ for driver in auto firmware; do
 		-device "e1000,netdev=decoy,addr=8,mac=$(mac_address 9)"
 	monitor $driver 'set_link decoy off'
 	monitor $driver cont
-	check_says "driver = $driver: the card with a link is chosen" \
+	check_says "driver = $driver: the NIC with a link is chosen" \
 		$driver '^using 52:54:00:12:34:56'
 	halt $driver
 done
 
 # Forbids DMA for a moment, through the PCI command register of slot 9, which strands frames.
-stall_card() {
+stall_nic() {
 	local select='o /w 0xcf8 0x80004804'
 	monitor a "$select"$'\n''o /h 0xcfc 0x402'
 	sleep 0.3
@@ -55,10 +55,10 @@ stall_card() {
 	wait_until 4 console_has a 'stopped sending: resetting'
 }
 
-for card in e1000 e1000e; do
-	node_start a --tap --nic $card,addr=9
+for nic in e1000 e1000e; do
+	node_start a --tap --nic $nic,addr=9
 	spawn tmem-bench --op get --depth 32 --pages 512 --seconds 100 &>/dev/null
-	check "$card: a card that stops sending is reset" wait_until 90 stall_card
+	check "$nic: a NIC that stops sending is reset" wait_until 90 stall_nic
 	end_child $!
 	check_traffic "and serves again"
 	node_stop a
@@ -70,7 +70,7 @@ check_traffic "and serves"
 node_stop a
 
 node_start a --tap --conf 'driver = firmware' --memory 1G
-check_says "so does any card, when asked" a 'driver firmware'
+check_says "so does any NIC, when asked" a 'driver firmware'
 check_says "and the node still gets 93% of the RAM" a 'ready.* (9[6-9][0-9]|95[3-9]) MiB usable'
 check_traffic "and serves"
 node_stop a

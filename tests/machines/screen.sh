@@ -45,10 +45,10 @@ check_screen bad-setting bad-setting "$RED"
 halt bad-setting
 
 QEMU_FIRST=(-device qemu-xhci)
-launch no-card --nic usb-net -- -device VGA,xres=800,yres=600
-check_says "a machine with no card says so" no-card 'cannot start: there is no network card'
-check_screen no-card no-card "$RED"
-halt no-card
+launch no-nic --nic usb-net -- -device VGA,xres=800,yres=600
+check_says "a machine with no NIC says so" no-nic 'cannot start: there is no network card'
+check_screen no-nic no-nic "$RED"
+halt no-nic
 
 EFI=build/tests/probe.efi
 launch panic --cpus 2 --conf '[client write-code]' --conf "key = $SPARE_KEY" -- -device VGA

@@ -78,9 +78,9 @@ plant "a missing owner check: of a pool" build/tests/store/contract_test tmem/po
 plant "a missing owner check: of a session" build/tests/pages/login_test net/services/pages/sessions.c \
 	'session->id == id && session->client_identity == client_identity' \
 	'session->id == id && (true || client_identity)'
-plant "a missed invalidation in a migration: of a page" build/tests/pages/watched_test \
+plant "a missed invalidation in a migration: of a page" build/tests/pages/tracking_test \
 	net/services/pages/tracking.c 'connection->step == flush_pages ||' ''
-plant "a missed invalidation in a migration: of an object" tests/transfer/migrate.sh \
+plant "a missed invalidation in a migration: of an object" tests/migration/migrate.sh \
 	net/services/pages/tracking.c '|| connection->step == flush_object' ''
 
 echo "$caught caught, $missed missed"

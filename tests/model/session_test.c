@@ -3,8 +3,8 @@
  * has one connection, whose turns make the calls that handshake.c and runs.c make for a login and a
  * TAKE. Session N takes page N of a real store, and must get it however often it asks.
  */
-#include "kernel/kernel.h"
 #include "net/services/pages/sessions.h"
+#include "tests/fake/machine.h"
 #include "tests/model/trials.h"
 #include "tests/store/rig.h"
 
@@ -49,26 +49,8 @@ static struct link *links;
 static uint32_t ever_served; /* a bit for each CPU */
 
 static _Alignas(4096) char memory[8 * MIB];
-static size_t claimed, claimed_before_reserve;
-static uint64_t now_ns;
+static struct memory_range before_reserve;
 static struct taken *fillers;
-
-uint64_t clock_ns(void)
-{
-	return now_ns;
-}
-
-uint64_t memory_usable_bytes(void)
-{
-	return 32 * MIB;
-}
-
-void *memory_claim(size_t size, size_t alignment)
-{
-	claimed += -claimed % alignment + size;
-	REQUIRE(claimed <= sizeof(memory));
-	return memory + claimed - size;
-}
 
 static bool may_be_forgotten(const struct link *link)
 {
@@ -208,7 +190,7 @@ static void check(void)
 static void reset(void)
 {
 	/* For the cursor of taken.c. What this does to the reserve is about to be undone. */
-	claimed = claimed_before_reserve;
+	machine.unclaimed = before_reserve;
 	taken_init();
 }
 
@@ -219,10 +201,12 @@ static void start_node(void)
 	for (uint32_t index = 0; index <= SESSION_IDS; index++)
 		REQUIRE(rig_put(pool, 0, index, page_value(PAGE_RANDOM, index)) == STORE_OK);
 	rig_settle(&rig);
+	machine_init(MODEL_MAX_CPUS, memory, sizeof(memory));
+	machine.usable_bytes = 32 * MIB;
 	links = memory_claim(MODEL_MAX_CPUS * sizeof(*links), CACHE_LINE);
 	fillers = memory_claim(FILLER_RINGS * sizeof(*fillers), CACHE_LINE);
 	sessions_init();
-	claimed_before_reserve = claimed;
+	before_reserve = machine.unclaimed;
 	taken_init();
 	room_at_start = fill_reserve();
 	empty_reserve();
@@ -241,9 +225,9 @@ static struct findings explore(const void *trial, uint32_t preemptions)
 		run_alone(&links[cpus], meeting->links[cpus].starts_at);
 	}
 	if (meeting->reserve_is_full) {
-		now_ns += TAKEN_SAFE_NS;
+		machine.now_ns += TAKEN_SAFE_NS;
 		fill_reserve();
-		now_ns += TAKEN_SAFE_NS / 2;
+		machine.now_ns += TAKEN_SAFE_NS / 2;
 		links[0].phase = TAKING;
 	}
 	for (uint32_t number = 0; number < cpus; number++)

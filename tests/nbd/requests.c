@@ -3,15 +3,11 @@
  * Requests of every kind, offset and length through libnbd, checked against a copy of the export.
  * With --fill, the export is thin and larger than the node, and is left filling it.
  */
+#include "tests/pages/pattern.h"
+
 #include <errno.h>
 #include <libnbd.h>
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stdbool.h>
 #include <stdlib.h>
-#include <string.h>
-
-#include <cmocka.h>
 
 #define PAGE       4096U
 #define MOST_BYTES (1U << 20)
@@ -26,12 +22,6 @@
 static const char *uri;
 static uint8_t model[MOST_BYTES];
 static uint8_t buffer[MOST_BYTES];
-
-static uint32_t next_random(uint64_t *state)
-{
-	*state = *state * 6364136223846793005ULL + 1442695040888963407ULL;
-	return (uint32_t)(*state >> 32);
-}
 
 static void fill_noise(uint8_t *bytes, size_t size, uint64_t seed)
 {

@@ -1,74 +1,35 @@
-/* A storm of ARP messages on the first of two CPUs, while the second is slow to take its mail. */
+/* A storm of ARP messages on the first of two CPUs, while the second is slow to empty its queue. */
 #include "net/base/limits.h"
 #include "net/stack/link/cpu_queue.h"
 #include "net/stack/network.h"
-#include "tests/host/host.h"
+#include "tests/fake/machine.h"
+#include "tests/fake/nic.h"
 #include "tests/net/craft.h"
 #include "tests/pages/pattern.h"
 
-#include <stdlib.h>
-
 #define STORM (8 * LIMIT_INCOMING_FRAMES)
 
-static uint32_t waiting, lent; /* frames in the card, and with the node */
-
-static bool receive(struct nic *nic, uint32_t queue, struct nic_received *frame)
+static void run_first_cpu(uint32_t messages)
 {
 	static uint8_t bytes[LARGEST_FRAME];
+	const struct delivery whole = { .piece_size = sizeof(bytes) };
 
-	(void)nic, (void)queue;
-	if (waiting == 0)
-		return false;
-	scatter(bytes, craft_arp_reply(bytes), sizeof(bytes), frame);
-	waiting--;
-	lent++;
-	return true;
-}
-
-static void release(struct nic *nic, uint32_t queue, void *data)
-{
-	(void)nic, (void)queue;
-	lent--;
-	free(data);
-}
-
-static bool transmit(struct nic *nic, uint32_t queue, const struct nic_transmission *frame)
-{
-	(void)nic, (void)queue, (void)frame;
-	return true;
-}
-
-static void *reap(struct nic *nic, uint32_t queue)
-{
-	(void)nic, (void)queue;
-	return NULL;
-}
-
-static void kick(struct nic *nic, uint32_t queue)
-{
-	(void)nic, (void)queue;
-}
-
-static bool link_up(struct nic *nic)
-{
-	(void)nic;
-	return true;
-}
-
-static void run_first_cpu(void)
-{
-	for (uint32_t turn = 0; turn < STORM; turn++)
+	for (uint32_t turn = 0; turn < STORM; turn++) {
+		while (messages > 0 && fake_nic_deliver(bytes, craft_arp_reply(bytes), whole))
+			messages--;
 		network_turn(clock_ns());
+	}
+	assert_int_equal(messages + fake_nic.filled - fake_nic.lent, 0);
 }
 
-static void send_the_second_cpus_mail_home(void)
+static void return_the_second_cpus_frames(void)
 {
 	struct queued_frame *next;
 
-	host_become_cpu(1);
+	machine.current = 1;
 	cpu_queue_start_cpu();
 	next = cpu_queue_collect();
-	host_become_cpu(0);
+	machine.current = 0;
 	cpu_queue_start_cpu();
 	while (next) {
 		struct queued_frame *entry = next;
@@ -78,36 +39,26 @@ static void send_the_second_cpus_mail_home(void)
 	}
 }
 
-static void arp_messages_on_tour_leave_frames_for_data(void **state)
+static void arp_messages_being_relayed_leave_frames_for_data(void **state)
 {
 	(void)state;
 	for (uint32_t round = 0; round < 2; round++) {
-		waiting = STORM;
-		run_first_cpu();
-		assert_int_equal(waiting, 0);
-		assert_int_equal(lent, LIMIT_ARP_RELAYS);
-		send_the_second_cpus_mail_home();
-		run_first_cpu();
-		assert_int_equal(lent, 0);
+		run_first_cpu(STORM);
+		assert_int_equal(fake_nic.lent, LIMIT_ARP_RELAYS);
+		return_the_second_cpus_frames();
+		run_first_cpu(0);
+		assert_int_equal(fake_nic.lent, 0);
 	}
 }
 
 int main(void)
 {
-	static const struct nic_ops ops = { .receive = receive,
-		                            .release = release,
-		                            .transmit = transmit,
-		                            .reap = reap,
-		                            .kick = kick,
-		                            .link_up = link_up };
-	static struct nic nic = { .ops = &ops, .mtu = 1500, .queue_count = 1 };
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(arp_messages_on_tour_leave_frames_for_data),
+		cmocka_unit_test(arp_messages_being_relayed_leave_frames_for_data),
 	};
 
-	memcpy(nic.mac, node_mac, NIC_MAC_SIZE);
-	host_machine_init(2, 64 << 20);
-	network_init(&(struct network_setup){ .nic = &nic,
+	machine_init(2, NULL, 64 << 20);
+	network_init(&(struct network_setup){ .nic = fake_nic_open(1, FAKE_NIC_MAX_RING, 1500, 0),
 	                                      .address = { NODE_IP, PP_HTONL(0xffffff00U), 0 } });
 	network_start_cpu();
 	return cmocka_run_group_tests(tests, NULL, NULL);

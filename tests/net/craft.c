@@ -22,6 +22,14 @@ uint16_t reference_sum(const void *data, size_t size, uint16_t start)
 	return lwip_htons(sum);
 }
 
+uint16_t pseudo_header_sum(const struct ip_hdr *ip, uint32_t size)
+{
+	const uint32_t words[] = { ip->src.addr, ip->dest.addr,
+		                   lwip_htonl((uint32_t)IPH_PROTO(ip) << 16 | size) };
+
+	return reference_sum(words, sizeof(words), 0);
+}
+
 static void address(struct eth_hdr *ethernet, uint16_t type)
 {
 	memcpy(ethernet->dest.addr, node_mac, NIC_MAC_SIZE);
@@ -34,7 +42,6 @@ uint32_t craft_segment(const struct segment *segment, uint8_t frame[LARGEST_FRAM
 	struct tcp_frame *out = (struct tcp_frame *)frame;
 	uint32_t header_size = TCP_HLEN + segment->options_size;
 	uint32_t tcp_size = header_size + segment->size;
-	const uint32_t pseudo[] = { PEER_IP, NODE_IP, lwip_htonl(IP_PROTO_TCP << 16 | tcp_size) };
 
 	address(&out->ethernet, ETHTYPE_IP);
 	out->ip = (struct ip_hdr){ ._v_hl = 0x45,
@@ -56,7 +63,7 @@ uint32_t craft_segment(const struct segment *segment, uint8_t frame[LARGEST_FRAM
 	if (segment->size > 0)
 		memcpy(out->rest + segment->options_size, segment->data, segment->size);
 	out->tcp.chksum =
-		~reference_sum(&out->tcp, tcp_size, reference_sum(pseudo, sizeof(pseudo), 0));
+		~reference_sum(&out->tcp, tcp_size, pseudo_header_sum(&out->ip, tcp_size));
 	return SIZEOF_ETH_HDR + IP_HLEN + tcp_size;
 }
 

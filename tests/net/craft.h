@@ -40,6 +40,9 @@ uint32_t craft_arp_reply(uint8_t frame[LARGEST_FRAME]);
 /* The plain way to sum, to check the node's against. In network byte order. */
 uint16_t reference_sum(const void *data, size_t size, uint16_t start);
 
+/* The start of the sum over a TCP or UDP packet of this size. */
+uint16_t pseudo_header_sum(const struct ip_hdr *ip, uint32_t size);
+
 /* Copies the frame into pieces of `piece_size`, each from malloc() and with no room to spare. */
 void scatter(const uint8_t *frame, uint32_t size, uint32_t piece_size,
              struct nic_received *received);

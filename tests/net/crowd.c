@@ -11,9 +11,9 @@
 #include <sys/resource.h>
 #include <sys/socket.h>
 
-#define CLIENT   "demo"
-#define MOST     (3 * LIMIT_CONNECTIONS_LEAST)
-#define HOARDERS 24U
+#define CLIENT      "demo"
+#define MOST        (3 * LIMIT_CONNECTIONS_LEAST)
+#define NON_READERS 24U
 
 static struct peer crowd[MOST], bystander;
 static uint32_t crowd_size, pool;
@@ -65,21 +65,21 @@ static void replies_outlast_a_half_close(void **state)
 
 static void peers_that_stop_reading_hinder_nobody_and_lose_nothing(void **state)
 {
-	static struct wire_request requests[HOARDERS][200];
+	static struct wire_request requests[NON_READERS][200];
 
 	(void)state;
-	for (; crowd_size < HOARDERS; crowd_size++) {
+	for (; crowd_size < NON_READERS; crowd_size++) {
 		crowd[crowd_size] = raw_peer(CLIENT);
 		ask_for_page_0(&crowd[crowd_size], requests[crowd_size], 200);
 	}
 	for (uint32_t index = 1; index < 100; index++)
 		assert_served(&bystander, index);
-	for (uint32_t n = 0; n < HOARDERS; n++)
+	for (uint32_t n = 0; n < NON_READERS; n++)
 		for (uint32_t i = 0; i < 200; i++)
 			assert_int_equal(peer_page(&crowd[n], &requests[n][i]), 1);
 }
 
-/* There are more of these than the card has buffers. */
+/* There are more of these than the NIC has buffers. */
 static void half_sent_requests_hinder_nobody(void **state)
 {
 	const struct page page = { 0 };
@@ -117,7 +117,7 @@ static void assert_command_succeeds(const char *command)
 }
 
 /* Follows the test above, and keeps its crowd. */
-static void strangers_displace_no_client_and_no_admin(void **state)
+static void unauthenticated_peers_displace_no_client_and_no_admin(void **state)
 {
 	(void)state;
 	for (; crowd_size < MOST; crowd_size++)
@@ -137,7 +137,7 @@ static void connect_until_refused(const char *client)
 	}
 }
 
-static void bring_silent_strangers(uint16_t port, uint32_t count)
+static void open_silent_connections(uint16_t port, uint32_t count)
 {
 	struct endpoint node;
 	struct cause cause;
@@ -165,17 +165,17 @@ static void memory_is_full_and_two_clients_have_all_that_they_can_get(void **sta
 	assert_command_succeeds("tmem pool create 2>&1 | grep -q 'at its limit of connections'");
 }
 
-static void some_never_read_and_strangers_take_every_other_place(void **state)
+static void some_never_read_and_unauthenticated_peers_take_every_other_place(void **state)
 {
 	(void)state;
-	for (uint32_t n = 0; n < HOARDERS; n++) {
+	for (uint32_t n = 0; n < NON_READERS; n++) {
 		struct wire_request requests[200];
 
 		ask_for_page_0(&crowd[n], requests, 200);
 	}
-	bring_silent_strangers(WIRE_PORT, 200);
-	bring_silent_strangers(SETTINGS_NBD_PORT, 200);
-	bring_silent_strangers(SETTINGS_ADMIN_PORT, 4 * LIMIT_ADMIN_SLOTS);
+	open_silent_connections(WIRE_PORT, 200);
+	open_silent_connections(SETTINGS_NBD_PORT, 200);
+	open_silent_connections(SETTINGS_ADMIN_PORT, 4 * LIMIT_ADMIN_SLOTS);
 }
 
 static void the_operator_is_answered_and_obeyed(void **state)
@@ -193,7 +193,7 @@ static void clients_are_served_and_the_third_gets_in(void **state)
 	(void)state;
 	crowd[crowd_size++] = raw_peer("third");
 	assert_int_equal(peer_get(&bystander, pool, 0, 0), 1);
-	for (uint32_t n = HOARDERS; n < LIMIT_CONNECTIONS_LEAST; n++)
+	for (uint32_t n = NON_READERS; n < LIMIT_CONNECTIONS_LEAST; n++)
 		assert_int_equal(peer_simple(&crowd[n], WIRE_PING, 0), WIRE_OK);
 }
 
@@ -201,7 +201,7 @@ int main(int argc, char **argv)
 {
 	const struct CMUnitTest siege[] = {
 		cmocka_unit_test(memory_is_full_and_two_clients_have_all_that_they_can_get),
-		cmocka_unit_test(some_never_read_and_strangers_take_every_other_place),
+		cmocka_unit_test(some_never_read_and_unauthenticated_peers_take_every_other_place),
 		cmocka_unit_test(the_operator_is_answered_and_obeyed),
 		cmocka_unit_test_teardown(clients_are_served_and_the_third_gets_in, disperse),
 	};
@@ -211,7 +211,8 @@ int main(int argc, char **argv)
 		                          disperse),
 		cmocka_unit_test_teardown(half_sent_requests_hinder_nobody, disperse),
 		cmocka_unit_test(the_promised_number_are_served_at_once),
-		cmocka_unit_test_teardown(strangers_displace_no_client_and_no_admin, disperse),
+		cmocka_unit_test_teardown(unauthenticated_peers_displace_no_client_and_no_admin,
+		                          disperse),
 	};
 	struct rlimit files;
 

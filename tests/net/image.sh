@@ -1,5 +1,5 @@
 #!/bin/bash
-# The real image under loss and crowds, with its card's offloads. tests/faults/ has a bare card.
+# The real image under loss and crowds, with its NIC's offloads. tests/faults/ has a bare NIC.
 . "$(dirname "$0")/lib.sh"
 
 need_faults

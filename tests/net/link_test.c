@@ -1,4 +1,4 @@
-/* Checksums, the first look at frames, steering, the mail between CPUs, and lwIP's clock. */
+/* Checksums, the first look at frames, steering, the queues between CPUs, and lwIP's clock. */
 #include "lwip/sys.h"
 #include "net/base/base.h"
 #include "net/base/checksum.h"
@@ -146,7 +146,7 @@ static uint32_t open_and_hold(uint32_t port, uint32_t now)
 {
 	struct flow flow = flow_from(port);
 
-	host_become_cpu(steering_open(&flow, now));
+	machine.current = steering_open(&flow, now);
 	steering_hold(&flow);
 	return cpu_current();
 }
@@ -190,31 +190,29 @@ static void a_flow_keeps_its_cpu_while_it_lasts_and_no_longer(void **state)
 	assert_int_not_equal(steering_open(&flow, 200000), owner);
 }
 
-#define LETTERS 50000U
+#define FRAMES 50000U
 
-static struct queued_frame letters[CPUS][LETTERS];
+static struct queued_frame frames[CPUS][FRAMES];
 
-static void *write_letters(void *own)
+static void *send_frames(void *own)
 {
-	for (struct queued_frame *letter = own; letter < (struct queued_frame *)own + LETTERS;
-	     letter++)
-		cpu_queue_send(0, letter);
+	for (struct queued_frame *frame = own; frame < (struct queued_frame *)own + FRAMES; frame++)
+		cpu_queue_send(0, frame);
 	return NULL;
 }
 
-static void mail_from_racing_senders_comes_once_and_in_order(void **state)
+static void frames_from_racing_senders_come_once_and_in_order(void **state)
 {
 	uint32_t read[CPUS] = { 0 }, total = 0;
 	pthread_t senders[CPUS];
 
 	(void)state;
-	host_become_cpu(0);
+	machine.current = 0;
 	cpu_queues_init();
 	cpu_queue_start_cpu();
 	for (uint32_t cpu = 0; cpu < CPUS; cpu++)
-		assert_int_equal(pthread_create(&senders[cpu], NULL, write_letters, letters[cpu]),
-		                 0);
-	while (total < CPUS * LETTERS) {
+		assert_int_equal(pthread_create(&senders[cpu], NULL, send_frames, frames[cpu]), 0);
+	while (total < CPUS * FRAMES) {
 		/* A lost wake-up would last until this deadline. */
 		uint64_t deadline = clock_ns() + 60000000000;
 
@@ -222,11 +220,11 @@ static void mail_from_racing_senders_comes_once_and_in_order(void **state)
 			cpu_halt(deadline);
 		cpu_queue_arm(false);
 		assert_true(clock_ns() < deadline);
-		for (struct queued_frame *letter = cpu_queue_collect(); letter;
-		     letter = letter->next, total++) {
-			size_t sender = ((char *)letter - (char *)letters) / sizeof(letters[0]);
+		for (struct queued_frame *frame = cpu_queue_collect(); frame;
+		     frame = frame->next, total++) {
+			size_t sender = ((char *)frame - (char *)frames) / sizeof(frames[0]);
 
-			assert_ptr_equal(letter, &letters[sender][read[sender]++]);
+			assert_ptr_equal(frame, &frames[sender][read[sender]++]);
 		}
 	}
 	for (uint32_t cpu = 0; cpu < CPUS; cpu++)
@@ -253,11 +251,11 @@ int main(void)
 		cmocka_unit_test(damaged_headers_never_lead_outside_the_frame),
 		cmocka_unit_test(connections_spread_evenly_even_if_only_some_last),
 		cmocka_unit_test(a_flow_keeps_its_cpu_while_it_lasts_and_no_longer),
-		cmocka_unit_test(mail_from_racing_senders_comes_once_and_in_order),
+		cmocka_unit_test(frames_from_racing_senders_come_once_and_in_order),
 		cmocka_unit_test(the_clock_of_lwip_wraps_soon_after_boot),
 	};
 
-	host_machine_init(CPUS, 16 << 20);
+	host_machine_init(CPUS, 16 << 20, NULL);
 	for (size_t i = 0; i < sizeof(noise); i++)
 		noise[i] = next_random(&seed);
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -4,27 +4,15 @@
 #include "net/base/limits.h"
 #include "net/stack/link/buffer.h"
 #include "net/stack/network.h"
-#include "tests/host/host.h"
+#include "tests/fake/machine.h"
 
-#include <stdlib.h>
-
-#define RING         512U
 #define TEXT_PERIOD  65521U
 #define WINDOW_SCALE 2U
-
-struct sent_frame {
-	struct nic_transmission transmission;
-	uint8_t *bytes;
-};
 
 struct rig rig;
 
 static struct remote remotes[UINT16_MAX + 1];
 static uint8_t text[2 * TEXT_PERIOD + RIG_MSS], scratch[LARGEST_FRAME];
-static uint64_t now_ns;
-static struct nic_received incoming[RING];
-static struct sent_frame outgoing[RING];
-static uint32_t injected, received, transmitted, reaped;
 
 static enum service_next echo(struct stream *stream, void *state)
 {
@@ -50,8 +38,8 @@ static void count_closed(void *state)
 
 void rig_inject_bytes(const uint8_t *frame, uint32_t size)
 {
-	assert_true(injected - received < RING);
-	scatter(frame, size, rig.piece_size, &incoming[injected++ % RING]);
+	assert_true(
+		fake_nic_deliver(frame, size, (struct delivery){ .piece_size = rig.piece_size }));
 }
 
 void rig_inject(const struct segment *segment)
@@ -71,7 +59,7 @@ static void hear_options(struct remote *remote, const uint8_t *options, uint32_t
 		                             lwip_ntohl(edges[1]) - remote->own_first };
 }
 
-static void hear(const struct tcp_frame *frame)
+static void hear_segment(const struct tcp_frame *frame)
 {
 	struct remote *remote = &remotes[lwip_ntohs(frame->tcp.dest)];
 	uint32_t flags = TCPH_FLAGS(&frame->tcp), header_size = TCPH_HDRLEN_BYTES(&frame->tcp);
@@ -98,118 +86,45 @@ static void hear(const struct tcp_frame *frame)
 		remote->echoed = max_u32(remote->echoed, offset + size);
 }
 
-static bool receive(struct nic *nic, uint32_t queue, struct nic_received *frame)
+static void hear(const struct nic_transmission *sent, const uint8_t *bytes, uint32_t size)
 {
-	(void)nic, (void)queue;
-	if (received == injected)
-		return false;
-	*frame = incoming[received++ % RING];
-	rig.buffers_lent += frame->piece_count;
-	return true;
-}
+	const struct tcp_frame *frame = (const struct tcp_frame *)bytes;
 
-static void release(struct nic *nic, uint32_t queue, void *data)
-{
-	(void)nic, (void)queue;
-	rig.buffers_lent--;
-	free(data);
-}
-
-static uint32_t flatten(const struct nic_transmission *frame)
-{
-	uint32_t size = 0;
-
-	for (uint32_t i = 0; i < frame->piece_count; size += frame->pieces[i++].size)
-		memcpy(scratch + size, frame->pieces[i].data, frame->pieces[i].size);
-	return size;
-}
-
-static bool transmit(struct nic *nic, uint32_t queue, const struct nic_transmission *frame)
-{
-	uint32_t size = flatten(frame);
-	struct tcp_frame *copy;
-
-	(void)nic, (void)queue;
-	if (transmitted - reaped == RING)
-		return false;
-	copy = malloc(size);
-	outgoing[transmitted++ % RING] = (struct sent_frame){ *frame, memcpy(copy, scratch, size) };
-	if (copy->ethernet.type == PP_HTONS(ETHTYPE_ARP) && !rig.arp_is_ignored)
+	(void)sent, (void)size;
+	if (frame->ethernet.type == PP_HTONS(ETHTYPE_ARP) && !rig.arp_is_ignored)
 		rig_inject_bytes(scratch, craft_arp_reply(scratch));
-	else if (copy->ethernet.type == PP_HTONS(ETHTYPE_IP) && copy->ip._proto == IP_PROTO_TCP)
-		hear(copy);
-	return true;
-}
-
-/* The pieces must still be as they were lent. */
-static void *reap(struct nic *nic, uint32_t queue)
-{
-	struct sent_frame *frame = &outgoing[reaped % RING];
-
-	(void)nic, (void)queue;
-	if (rig.card_is_stuck || reaped == transmitted)
-		return NULL;
-	assert_int_equal(memcmp(scratch, frame->bytes, flatten(&frame->transmission)), 0);
-	free(frame->bytes);
-	reaped++;
-	return frame->transmission.cookie;
-}
-
-static void kick(struct nic *nic, uint32_t queue)
-{
-	(void)nic, (void)queue;
-}
-
-static bool arm(struct nic *nic, uint32_t queue, bool on)
-{
-	(void)nic, (void)queue;
-	return on && received != injected;
-}
-
-static bool link_up(struct nic *nic)
-{
-	(void)nic;
-	return true;
+	else if (frame->ethernet.type == PP_HTONS(ETHTYPE_IP) && frame->ip._proto == IP_PROTO_TCP)
+		hear_segment(frame);
 }
 
 void rig_start(void)
 {
-	static const struct nic_ops ops = { .receive = receive,
-		                            .release = release,
-		                            .transmit = transmit,
-		                            .reap = reap,
-		                            .kick = kick,
-		                            .arm = arm,
-		                            .link_up = link_up };
 	static const struct service service = { "echo", 0, echo, count_closed };
-	static struct nic nic = { .ops = &ops,
-		                  .mtu = 1500,
-		                  .offloads = NIC_TX_CHECKSUM | NIC_TX_SEGMENTATION,
-		                  .queue_count = 1 };
+	struct nic *nic =
+		fake_nic_open(1, FAKE_NIC_MAX_RING, 1500, NIC_TX_CHECKSUM | NIC_TX_SEGMENTATION);
 	uint64_t seed = 1;
 
 	for (size_t i = 0; i < sizeof(text); i++)
 		text[i] = i < TEXT_PERIOD ? next_random(&seed) : text[i - TEXT_PERIOD];
-	memcpy(nic.mac, node_mac, NIC_MAC_SIZE);
-	host_machine_init(1, 256 << 20);
+	fake_nic.wire.hear = hear;
+	machine_init(1, NULL, 256 << 20);
 	network_init(&(struct network_setup){
-		.nic = &nic,
+		.nic = nic,
 		.address = { NODE_IP, PP_HTONL(0xffffff00U), 0 },
 		.listeners = { { &service, ECHO_PORT, false }, { &service, ADMIN_PORT, true } },
 	});
 	network_start_cpu();
-	now_ns = clock_ns();
 	rig_clean_up(NULL);
 }
 
 void rig_run(uint32_t milliseconds)
 {
-	uint64_t end_ns = now_ns + milliseconds * NS_PER_MS;
+	uint64_t end_ns = machine.now_ns + milliseconds * NS_PER_MS;
 
-	for (uint32_t turns = 0; network_turn(now_ns) || now_ns < end_ns; turns++) {
-		assert_int_equal(rig.buffers_lent, 0);
+	for (uint32_t turns = 0; network_turn(machine.now_ns) || machine.now_ns < end_ns; turns++) {
+		assert_int_equal(fake_nic.lent, 0);
 		assert_true(turns < 1000000);
-		now_ns = clamp_u64(network_sleep(NS_PER_MS), now_ns, end_ns);
+		machine.now_ns = clamp_u64(network_sleep(NS_PER_MS), machine.now_ns, end_ns);
 		network_wake();
 	}
 }
@@ -218,6 +133,7 @@ int rig_clean_up(void **state)
 {
 	(void)state;
 	rig = (struct rig){ .piece_size = 2048 };
+	fake_nic.is_stuck = false;
 	rig_run(200000);
 	assert_int_equal(rig_gauge(NET_COUNT_CONNECTIONS), 0);
 	assert_int_equal(rig_gauge(NET_COUNT_BUFFER_BYTES), 0);

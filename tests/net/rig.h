@@ -1,12 +1,13 @@
 /*
- * The whole network code on one CPU, with a card, a clock and peers that a test works by hand.
- * Both ports echo. Peers that use an even port count as proven.
+ * The whole network code on one CPU, with a NIC, a clock and peers that a test works by hand.
+ * Both ports echo. Peers that use an even port count as authenticated.
  */
 #ifndef TESTS_NET_RIG_H
 #define TESTS_NET_RIG_H
 
 #include "net/base/counters.h"
 #include "net/stack/tcp/ranges.h"
+#include "tests/fake/nic.h"
 #include "tests/net/craft.h"
 #include "tests/pages/pattern.h"
 
@@ -14,7 +15,7 @@
 #define ADMIN_PORT 8U
 #define RIG_MSS    1460U
 
-#define PROVEN(n)          (10000 + 2 * (n))
+#define AUTHENTICATED(n)   (10000 + 2 * (n))
 #define UNAUTHENTICATED(n) (30001 + 2 * (n))
 
 #define TEST(name) cmocka_unit_test_teardown(name, rig_clean_up)
@@ -36,11 +37,9 @@ struct remote {
 };
 
 struct rig {
-	bool card_is_stuck; /* it keeps the frames that it is given */
 	bool arp_is_ignored;
 	uint32_t piece_size;
 	uint32_t services_closed;
-	uint32_t buffers_lent;
 };
 
 extern struct rig rig;

@@ -13,7 +13,7 @@ static uint32_t below(uint32_t limit)
 
 static void a_reply_carries_the_acknowledgement(void **state)
 {
-	struct remote *remote = remote_connect(PROVEN(0), ECHO_PORT);
+	struct remote *remote = remote_connect(AUTHENTICATED(0), ECHO_PORT);
 
 	(void)state;
 	assert_echoes(remote, 2000000);
@@ -32,7 +32,7 @@ static void first_sequence_numbers_follow_no_pattern(void **state)
 
 	(void)state;
 	for (uint32_t i = 0; i < 20; i++) {
-		uint32_t first = remote_knock(PROVEN(i), ECHO_PORT)->node_first;
+		uint32_t first = remote_knock(AUTHENTICATED(i), ECHO_PORT)->node_first;
 
 		near += first - previous + (1U << 20) < (2U << 20);
 		previous = first;
@@ -42,7 +42,7 @@ static void first_sequence_numbers_follow_no_pattern(void **state)
 
 static void early_data_is_kept_and_reported(void **state)
 {
-	struct remote *remote = remote_connect(PROVEN(0), ECHO_PORT);
+	struct remote *remote = remote_connect(AUTHENTICATED(0), ECHO_PORT);
 	struct segment late = remote_segment(remote, 0, 1000);
 	struct segment early = remote_segment(remote, 1000, 5000);
 
@@ -59,7 +59,7 @@ static void early_data_is_kept_and_reported(void **state)
 /* The clock stands still, so no timer can be the cause. */
 static void holes_that_a_peer_reports_are_filled_at_once(void **state)
 {
-	struct remote *remote = remote_connect(PROVEN(0), ECHO_PORT);
+	struct remote *remote = remote_connect(AUTHENTICATED(0), ECHO_PORT);
 	const uint32_t edges[] = { 1, 3, 4, 9 }; /* in segments */
 	uint64_t resent = rig_events(NET_COUNT_RETRANSMISSIONS);
 	struct segment report = remote_segment(remote, 9 * RIG_MSS, 0);
@@ -80,7 +80,7 @@ static void holes_that_a_peer_reports_are_filled_at_once(void **state)
 /* The rig compares each echo with what was sent. */
 static void scrambled_and_overlapping_segments_make_one_stream(void **state)
 {
-	struct remote *remote = remote_connect(PROVEN(0), ECHO_PORT);
+	struct remote *remote = remote_connect(AUTHENTICATED(0), ECHO_PORT);
 
 	(void)state;
 	for (uint32_t round = 0; remote->echoed < 5000000; round++) {
@@ -97,40 +97,40 @@ static void scrambled_and_overlapping_segments_make_one_stream(void **state)
 	}
 }
 
-static void buffers_stay_untouched_while_the_card_has_them(void **state)
+static void buffers_stay_untouched_while_the_nic_has_them(void **state)
 {
-	struct remote *acknowledging = remote_connect(PROVEN(0), ECHO_PORT);
-	struct remote *resetting = remote_connect(PROVEN(1), ECHO_PORT);
+	struct remote *acknowledging = remote_connect(AUTHENTICATED(0), ECHO_PORT);
+	struct remote *resetting = remote_connect(AUTHENTICATED(1), ECHO_PORT);
 
 	(void)state;
-	rig.card_is_stuck = true;
+	fake_nic.is_stuck = true;
 	remote_send(resetting, 0, 8000);
 	remote_send(resetting, TCP_RST, 0);
 	assert_int_equal(rig.services_closed, 1);
 	assert_echoes(acknowledging, 100000);
 	assert_true(buffers_held() >= 108000 / BUFFER_SIZE);
-	rig.card_is_stuck = false;
+	fake_nic.is_stuck = false;
 	rig_run(0);
 	assert_int_equal(buffers_held(), 0);
 }
 
-static void a_stuck_card_only_delays(void **state)
+static void a_stuck_nic_only_delays(void **state)
 {
-	struct remote *remote = remote_connect(PROVEN(0), ECHO_PORT);
+	struct remote *remote = remote_connect(AUTHENTICATED(0), ECHO_PORT);
 
 	(void)state;
-	rig.card_is_stuck = true;
+	fake_nic.is_stuck = true;
 	for (uint32_t i = 0; i < 2 * LIMIT_DATA_FRAMES; i++)
 		remote_send(remote, 0, 10);
 	assert_true(remote->echoed < remote->sent);
-	rig.card_is_stuck = false;
+	fake_nic.is_stuck = false;
 	rig_run(1);
 	assert_int_equal(remote->echoed, remote->sent);
 }
 
 static void a_half_closed_peer_gets_its_replies_and_then_a_fin(void **state)
 {
-	struct remote *remote = connect_with_closed_window(PROVEN(0));
+	struct remote *remote = connect_with_closed_window(AUTHENTICATED(0));
 
 	(void)state;
 	remote_send(remote, TCP_FIN, 20000);
@@ -147,7 +147,7 @@ static void a_half_closed_peer_gets_its_replies_and_then_a_fin(void **state)
 	assert_int_equal(rig.services_closed, 1);
 }
 
-static void a_talkative_stranger_runs_out_of_time_too(void **state)
+static void a_talkative_unauthenticated_peer_runs_out_of_time_too(void **state)
 {
 	struct remote *remote = remote_connect(UNAUTHENTICATED(0), ECHO_PORT);
 
@@ -163,17 +163,18 @@ static void a_talkative_stranger_runs_out_of_time_too(void **state)
 
 static void a_second_syn_may_have_other_options(void **state)
 {
-	struct segment syn = { PROVEN(0), ECHO_PORT, UINT32_MAX - PROVEN(0) - 1, .flags = TCP_SYN };
+	struct segment syn = { AUTHENTICATED(0), ECHO_PORT, UINT32_MAX - AUTHENTICATED(0) - 1,
+		               .flags = TCP_SYN };
 
 	(void)state;
 	rig_inject(&syn);
 	rig_run(0);
-	assert_true(remote_knock(PROVEN(0), ECHO_PORT)->answered);
+	assert_true(remote_knock(AUTHENTICATED(0), ECHO_PORT)->answered);
 }
 
 static void data_with_a_guessed_acknowledgement_is_ignored(void **state)
 {
-	struct remote *remote = remote_connect(PROVEN(0), ECHO_PORT);
+	struct remote *remote = remote_connect(AUTHENTICATED(0), ECHO_PORT);
 	struct segment forged = remote_segment(remote, 0, 100);
 
 	(void)state;
@@ -190,7 +191,7 @@ static void a_handshake_cannot_end_half_the_sequence_space_away(void **state)
 {
 	(void)state;
 	for (uint32_t i = 0; i < 6; i++) {
-		struct remote *remote = remote_knock(PROVEN(i), ECHO_PORT);
+		struct remote *remote = remote_knock(AUTHENTICATED(i), ECHO_PORT);
 		struct segment far = remote_segment(remote, (1U << 31) - i % 3, i < 3 ? 1 : 8300);
 
 		rig_inject(&far);
@@ -223,7 +224,7 @@ static void data_and_a_reset_in_one_turn_leave_nothing_behind(void **state)
 
 static void a_connection_needs_no_arp_entry(void **state)
 {
-	struct remote *remote = remote_connect(PROVEN(0), ECHO_PORT);
+	struct remote *remote = remote_connect(AUTHENTICATED(0), ECHO_PORT);
 
 	(void)state;
 	rig.arp_is_ignored = true;
@@ -268,7 +269,7 @@ static void inject_nonsense(const struct remote *remote)
 
 static void nonsense_harms_only_its_sender(void **state)
 {
-	struct remote *bystander = remote_connect(PROVEN(0), ECHO_PORT), *rogues[8] = { 0 };
+	struct remote *bystander = remote_connect(AUTHENTICATED(0), ECHO_PORT), *rogues[8] = { 0 };
 
 	(void)state;
 	for (uint32_t round = 1; round < 25000; round++) {
@@ -292,10 +293,10 @@ int main(void)
 		TEST(early_data_is_kept_and_reported),
 		TEST(holes_that_a_peer_reports_are_filled_at_once),
 		TEST(scrambled_and_overlapping_segments_make_one_stream),
-		TEST(buffers_stay_untouched_while_the_card_has_them),
-		TEST(a_stuck_card_only_delays),
+		TEST(buffers_stay_untouched_while_the_nic_has_them),
+		TEST(a_stuck_nic_only_delays),
 		TEST(a_half_closed_peer_gets_its_replies_and_then_a_fin),
-		TEST(a_talkative_stranger_runs_out_of_time_too),
+		TEST(a_talkative_unauthenticated_peer_runs_out_of_time_too),
 		TEST(a_second_syn_may_have_other_options),
 		TEST(data_with_a_guessed_acknowledgement_is_ignored),
 		TEST(a_handshake_cannot_end_half_the_sequence_space_away),

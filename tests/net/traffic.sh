@@ -1,5 +1,5 @@
 #!/bin/bash
-# Pages through the hosted node, with each kind of card and over bad links.
+# Pages through the hosted node, with each kind of NIC and over bad links.
 . "$(dirname "$0")/lib.sh"
 
 need_faults
@@ -35,11 +35,11 @@ check_bad_links offloads
 node_stop a
 
 node_start a --hosted --cpus 3 --queues 2 -- --offloads none --receive-buffer 1501
-check "bare card: pages arrive" moves_pages
-check "bare card: connections spread over more CPUs than queues" spread_evenly
-check "bare card: no large frames, and some steered" stats_hold \
+check "bare NIC: pages arrive" moves_pages
+check "bare NIC: connections spread over more CPUs than queues" spread_evenly
+check "bare NIC: no large frames, and some steered" stats_hold \
 	'.network | .frames_coalesced + .frames_segmented == 0 and .frames_steered > 0'
-check_bad_links "bare card"
+check_bad_links "bare NIC"
 node_stop a
 
 for offloads in tx-checksum,rx-coalescing tx-segmentation,rx-checksum; do

@@ -3,11 +3,12 @@
 #include "net/base/limits.h"
 #include "net/clients/quota.h"
 #include "net/services/pages/sessions.h"
-#include "tests/pages/machine.h"
+#include "tests/pages/fixture.h"
 
 #include <stdio.h>
 
-#define SEATS (LIMIT_CONNECTIONS_LEAST + LIMIT_CONNECTIONS_LEAST / LIMIT_GUARANTEED_SHARE)
+#define MOST_CONNECTIONS \
+	(LIMIT_CONNECTIONS_LEAST + LIMIT_CONNECTIONS_LEAST / LIMIT_GUARANTEED_SHARE)
 
 /* The name lasts until the next call. */
 static const char *add_numbered_client(uint32_t number)
@@ -15,7 +16,7 @@ static const char *add_numbered_client(uint32_t number)
 	static char name[WIRE_NAME_SIZE];
 
 	snprintf(name, sizeof(name), "client %u", number);
-	machine_add_client(name);
+	fixture_add_client(name);
 	return name;
 }
 
@@ -36,19 +37,19 @@ static uint32_t connect_until_refused(const char *name)
 
 static void greedy_clients_leave_connections_for_every_other(void **state)
 {
-	const uint32_t assured = (SEATS - LIMIT_CONNECTIONS_LEAST) / 4;
+	const uint32_t assured = (MOST_CONNECTIONS - LIMIT_CONNECTIONS_LEAST) / 4;
 
 	(void)state;
-	machine_add_client("carol");
-	machine_add_client("dave");
+	fixture_add_client("carol");
+	fixture_add_client("dave");
 	assert_int_equal(connect_until_refused("alice"), LIMIT_CONNECTIONS_LEAST + assured);
 	assert_int_equal(connect_until_refused("bob"), assured);
 	assert_int_equal(connect_until_refused("carol"), assured);
 	assert_int_equal(connect_until_refused("dave"), assured);
-	assert_int_equal(machine_count(PAGES_COUNT_BUSY_LOGINS), 4);
+	assert_int_equal(fixture_count(PAGES_COUNT_BUSY_LOGINS), 4);
 	assert_int_equal(machine.lines_logged, 1);
 
-	machine_add_client("latecomer");
+	fixture_add_client("latecomer");
 	logged_in("latecomer");
 }
 
@@ -87,7 +88,7 @@ static void a_tls_connection_is_kept_for_each_other_client_up_to_half(void **sta
 	assert_int_equal(take_tls_quota(0), places - 1);
 	assert_int_equal(take_tls_quota(1), 1);
 
-	machine.dialled_cpu = 1;
+	fixture.dialled_cpu = 1;
 	on_second_cpu = logged_in("alice");
 	peer_leave(&on_second_cpu);
 	for (uint32_t number = 2; number < 30; number++)
@@ -100,7 +101,7 @@ static void a_tls_connection_is_kept_for_each_other_client_up_to_half(void **sta
 static void a_larger_node_serves_a_rack(void **state)
 {
 	(void)state;
-	machine.extra_bytes = 10ULL << 30;
+	machine.usable_bytes += 10ULL << 30;
 	sessions_init();
 	for (uint32_t number = 0; number < 20; number++) {
 		const char *name = add_numbered_client(number);
@@ -126,12 +127,12 @@ static void a_client_pushes_out_only_its_own_sessions_oldest_first(void **state)
 	(void)state;
 	for (uint32_t i = 2; i <= sessions_most_per_client(); i++)
 		detached("alice");
-	assert_int_equal(machine_count(PAGES_COUNT_RECYCLED_SESSIONS), 1);
+	assert_int_equal(fixture_count(PAGES_COUNT_RECYCLED_SESSIONS), 1);
 	assert_true(peer_reconnect(&next));
 	assert_false(peer_reconnect(&oldest));
 
 	/* Once the table is full, the client that has most gives way. */
-	machine_add_client("carol");
+	fixture_add_client("carol");
 	for (uint32_t i = 0; i < sessions_most() / 2 + 10; i++)
 		detached("carol");
 	assert_true(peer_reconnect(&bob));
@@ -162,12 +163,12 @@ static void attached_sessions_are_never_recycled(void **state)
 	(void)state;
 	detached("bob");
 	machine.now_ns += 2 * TAKEN_SAFE_NS;
-	machine.extra_bytes = 64ULL << 30; /* more seats, and the same table */
+	machine.usable_bytes += 64ULL << 30; /* a larger quota, and the same table */
 	assert_int_equal(connect_until_refused("alice"), sessions_most_per_client() - 1);
 	logged_in("bob");
 	peer_leave(&first);
 	logged_in("alice");
-	assert_int_equal(machine_count(PAGES_COUNT_RECYCLED_SESSIONS), 0);
+	assert_int_equal(fixture_count(PAGES_COUNT_RECYCLED_SESSIONS), 0);
 }
 
 static struct wire_reply new_pool_with_label_of(struct peer *peer, size_t length)
@@ -233,16 +234,16 @@ static void no_bit_of_a_pool_id_is_ignored_or_a_sign(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		MACHINE_TEST(greedy_clients_leave_connections_for_every_other),
-		MACHINE_TEST(at_the_limit_a_connection_can_be_replaced_but_not_added),
-		MACHINE_TEST(a_tls_connection_is_kept_for_each_other_client_up_to_half),
-		MACHINE_TEST(a_larger_node_serves_a_rack),
-		MACHINE_TEST(a_client_pushes_out_only_its_own_sessions_oldest_first),
-		MACHINE_TEST(abandoned_sessions_keep_nobody_out_for_long),
-		MACHINE_TEST(attached_sessions_are_never_recycled),
-		MACHINE_TEST(pools_and_labels_have_their_limits),
-		MACHINE_TEST(the_longest_runs_are_served_and_longer_ones_refused_unread),
-		MACHINE_TEST(no_bit_of_a_pool_id_is_ignored_or_a_sign),
+		FIXTURE_TEST(greedy_clients_leave_connections_for_every_other),
+		FIXTURE_TEST(at_the_limit_a_connection_can_be_replaced_but_not_added),
+		FIXTURE_TEST(a_tls_connection_is_kept_for_each_other_client_up_to_half),
+		FIXTURE_TEST(a_larger_node_serves_a_rack),
+		FIXTURE_TEST(a_client_pushes_out_only_its_own_sessions_oldest_first),
+		FIXTURE_TEST(abandoned_sessions_keep_nobody_out_for_long),
+		FIXTURE_TEST(attached_sessions_are_never_recycled),
+		FIXTURE_TEST(pools_and_labels_have_their_limits),
+		FIXTURE_TEST(the_longest_runs_are_served_and_longer_ones_refused_unread),
+		FIXTURE_TEST(no_bit_of_a_pool_id_is_ignored_or_a_sign),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -2,7 +2,7 @@
 #include "net/clients/login_throttle.h"
 #include "net/clients/registry.h"
 #include "net/config/values.h"
-#include "tests/pages/machine.h"
+#include "tests/pages/fixture.h"
 
 #include <stdio.h>
 
@@ -26,6 +26,20 @@ static void read_vector(const char *name, void *bytes, size_t size)
 	assert_int_equal(have, size);
 }
 
+static const uint8_t *planted;
+
+static void read_planted(void *buffer, size_t size)
+{
+	memcpy(buffer, planted, size);
+	machine.hooks.random_bytes = NULL;
+}
+
+static void plant_random_bytes(const uint8_t *bytes)
+{
+	planted = bytes;
+	machine.hooks.random_bytes = read_planted;
+}
+
 static void the_documented_vector_is_what_the_node_does(void **state)
 {
 	struct client_settings alice = *clients_settings(clients_number("alice"));
@@ -40,10 +54,10 @@ static void the_documented_vector_is_what_the_node_does(void **state)
 	read_vector("proof", &proof, sizeof(proof));
 	read_vector("welcome", &expected.welcome, sizeof(expected.welcome));
 	assert_int_equal(clients_remove(clients_number("alice")), STORE_OK);
-	machine.next_random = expected.welcome.incarnation;
+	plant_random_bytes(expected.welcome.incarnation);
 	assert_int_equal(clients_add(&alice), STORE_OK);
 
-	machine.next_random = expected.challenge.nonce;
+	plant_random_bytes(expected.challenge.nonce);
 	peer_dial(&peer);
 	peer_send(&peer, &expected.hello, sizeof(expected.hello));
 	assert_true(peer_receive(&peer, &got.challenge, sizeof(got.challenge)));
@@ -104,8 +118,8 @@ static void an_unknown_name_looks_like_a_wrong_key(void **state)
 	(void)state;
 	assert_int_equal(peer_log_in(&wrong), WIRE_DENIED);
 	assert_int_equal(peer_log_in(&unknown), WIRE_DENIED);
-	assert_int_equal(machine_count(PAGES_COUNT_FAILED_LOGINS), 2);
-	assert_int_equal(machine_count(PAGES_COUNT_LOGINS), 0);
+	assert_int_equal(fixture_count(PAGES_COUNT_FAILED_LOGINS), 2);
+	assert_int_equal(fixture_count(PAGES_COUNT_LOGINS), 0);
 }
 
 static void a_recorded_proof_opens_nothing_and_fences_nobody(void **state)
@@ -122,7 +136,7 @@ static void a_recorded_proof_opens_nothing_and_fences_nobody(void **state)
 
 static void failures_slow_their_source_alone_and_cannot_flood_the_log(void **state)
 {
-	struct stream source = { .peer_address = machine.dialled_address };
+	struct stream source = { .peer_address = fixture.dialled_address };
 	struct peer honest = peer_named("alice", test_key),
 		    guesser = peer_named("mallory", test_key);
 
@@ -136,13 +150,13 @@ static void failures_slow_their_source_alone_and_cannot_flood_the_log(void **sta
 
 	peer_greet(&honest);
 	peer_prove(&honest);
-	assert_int_equal(machine_serve(&honest), 0);
-	machine.dialled_address++;
+	assert_int_equal(fixture_serve(&honest), 0);
+	fixture.dialled_address++;
 	logged_in("alice");
-	machine.now_ns += 2 * SECOND_NS;
+	machine.now_ns += 2 * NS_PER_SECOND;
 	assert_int_equal(peer_welcome(&honest), WIRE_OK);
 
-	machine.now_ns += 300 * SECOND_NS;
+	machine.now_ns += 300 * NS_PER_SECOND;
 	assert_int_equal(login_not_before(&source), 0);
 }
 
@@ -154,7 +168,7 @@ static void a_change_of_rights_cuts_the_connection(void **state)
 	(void)state;
 	settings.tls_required = true;
 	assert_int_equal(clients_change(clients_number("alice"), &settings), STORE_OK);
-	machine_serve(&peer);
+	fixture_serve(&peer);
 	assert_int_equal(peer.link->next, SERVICE_ABORT);
 	assert_int_equal(peer_log_in(&peer), WIRE_TLS_REQUIRED);
 }
@@ -169,20 +183,20 @@ static void the_welcome_waits_until_the_old_connection_cannot_act(void **state)
 	assert_int_equal(peer_put(&old, pool, 0, 7), WIRE_OK);
 	late = peer_request(&old, WIRE_FLUSH_PAGE, pool, 0, 1);
 	new = old;
-	machine.dialled_cpu = 1;
-	machine.stuck[0] = true;
+	fixture.dialled_cpu = 1;
+	fixture.stuck[0] = true;
 	peer_greet(&new);
 	peer_prove(&new);
-	assert_int_equal(machine_serve(&new), 0);
-	machine.stuck[0] = false;
+	assert_int_equal(fixture_serve(&new), 0);
+	fixture.stuck[0] = false;
 	assert_int_equal(peer_welcome(&new), WIRE_OK);
 
 	peer_send(&old, &late, sizeof(late));
-	assert_int_equal(machine_serve(&old), 0);
+	assert_int_equal(fixture_serve(&old), 0);
 	assert_int_equal(old.link->next, SERVICE_ABORT);
 	peer_hang_up(&old); /* which must not detach the new one */
 	assert_int_equal(peer_get(&new, pool, 0, 0), 7);
-	assert_int_equal(machine_count(PAGES_COUNT_FENCES), 1);
+	assert_int_equal(fixture_count(PAGES_COUNT_FENCES), 1);
 }
 
 static void a_session_belongs_to_one_client(void **state)
@@ -205,8 +219,8 @@ static void a_key_that_two_clients_have_is_remarked_on_once(void **state)
 	bob.key.bytes[0]++;
 	assert_int_equal(clients_change(clients_number("bob"), &bob), STORE_OK);
 	assert_int_equal(machine.lines_logged, 0);
-	machine_add_client("carol");
-	machine_add_client("dave");
+	fixture_add_client("carol");
+	fixture_add_client("dave");
 	assert_int_equal(machine.lines_logged, 1);
 
 	assert_int_equal(clients_remove(clients_number("carol")), STORE_OK);
@@ -233,17 +247,17 @@ static void a_lost_welcome_does_not_hide_that_a_session_was_forgotten(void **sta
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		MACHINE_TEST(the_documented_vector_is_what_the_node_does),
-		MACHINE_TEST(a_bad_hello_is_refused_by_name),
-		MACHINE_TEST(unknown_features_are_not_granted),
-		MACHINE_TEST(an_unknown_name_looks_like_a_wrong_key),
-		MACHINE_TEST(a_recorded_proof_opens_nothing_and_fences_nobody),
-		MACHINE_TEST(failures_slow_their_source_alone_and_cannot_flood_the_log),
-		MACHINE_TEST(a_change_of_rights_cuts_the_connection),
-		MACHINE_TEST(the_welcome_waits_until_the_old_connection_cannot_act),
-		MACHINE_TEST(a_session_belongs_to_one_client),
-		MACHINE_TEST(a_key_that_two_clients_have_is_remarked_on_once),
-		MACHINE_TEST(a_lost_welcome_does_not_hide_that_a_session_was_forgotten),
+		FIXTURE_TEST(the_documented_vector_is_what_the_node_does),
+		FIXTURE_TEST(a_bad_hello_is_refused_by_name),
+		FIXTURE_TEST(unknown_features_are_not_granted),
+		FIXTURE_TEST(an_unknown_name_looks_like_a_wrong_key),
+		FIXTURE_TEST(a_recorded_proof_opens_nothing_and_fences_nobody),
+		FIXTURE_TEST(failures_slow_their_source_alone_and_cannot_flood_the_log),
+		FIXTURE_TEST(a_change_of_rights_cuts_the_connection),
+		FIXTURE_TEST(the_welcome_waits_until_the_old_connection_cannot_act),
+		FIXTURE_TEST(a_session_belongs_to_one_client),
+		FIXTURE_TEST(a_key_that_two_clients_have_is_remarked_on_once),
+		FIXTURE_TEST(a_lost_welcome_does_not_hide_that_a_session_was_forgotten),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

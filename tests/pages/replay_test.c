@@ -1,6 +1,6 @@
 /* Replays take effect once, and taken pages survive them. */
 #include "net/services/pages/taken.h"
-#include "tests/pages/machine.h"
+#include "tests/pages/fixture.h"
 
 #define RUN 4U
 
@@ -24,7 +24,7 @@ static void a_put_cut_anywhere_stores_each_page_once(void **state)
 
 		put.request = peer_request(&peer, WIRE_PUT, pool, 0, RUN);
 		peer_send(&peer, &put, cut);
-		machine_serve(&peer);
+		fixture_serve(&peer);
 		for (uint32_t i = 0; i < RUN; i++)
 			assert_int_equal(peer_put(&other, pool, i, 9), WIRE_OK);
 		assert_true(peer_reconnect(&peer));
@@ -62,7 +62,7 @@ static void other_changes_are_answered_from_memory(void **state)
 	request = peer_request(&peer, WIRE_DESTROY_POOL, pool, 0, 0);
 	assert_int_equal(peer_call(&peer, &request, NULL).status, WIRE_OK);
 	assert_int_equal(replay(&peer, &request, NULL).status, WIRE_OK);
-	assert_int_equal(machine_count(PAGES_COUNT_REPLAYS), 4);
+	assert_int_equal(fixture_count(PAGES_COUNT_REPLAYS), 4);
 }
 
 static void a_replay_from_beyond_the_window_is_loud_and_does_nothing(void **state)
@@ -97,7 +97,7 @@ static void a_request_that_was_given_up_cannot_be_revived(void **state)
 		struct wire_request put = peer_request(&peer, WIRE_PUT, pool, 0, 1);
 
 		peer_send(&peer, &put, begun * sizeof(put));
-		machine_serve(&peer);
+		fixture_serve(&peer);
 		assert_true(peer_reconnect(&peer));
 		assert_int_equal(peer_put(&peer, pool, 0, 2), WIRE_OK);
 		assert_int_equal(replay(&peer, &put, &page).status, WIRE_FORGOTTEN);
@@ -134,7 +134,7 @@ static struct wire_request send_take(struct peer *peer, uint32_t pool, uint32_t 
 
 	take.flags = WIRE_TAKE;
 	peer_send(peer, &take, sizeof(take));
-	machine_serve(peer);
+	fixture_serve(peer);
 	return take;
 }
 
@@ -211,7 +211,7 @@ static void a_greedy_client_leaves_room_for_others(void **state)
 		assert_int_equal(peer_get(&bob, bobs, i, WIRE_TAKE), i);
 	peer_leave(&bob);
 	assert_int_equal(take_until_busy("bob", bobs, 100), WIRE_TAKE_WINDOW);
-	assert_int_equal(machine_count(PAGES_COUNT_BUSY_TAKES), 2);
+	assert_int_equal(fixture_count(PAGES_COUNT_BUSY_TAKES), 2);
 }
 
 static void settling_gives_the_room_back(void **state)
@@ -235,12 +235,12 @@ static void an_abandoned_page_gives_way_in_the_end_and_loudly(void **state)
 	uint32_t next = 1 + take_until_busy("alice", pool, 1);
 
 	(void)state;
-	machine.now_ns += TAKEN_SAFE_NS - SECOND_NS;
+	machine.now_ns += TAKEN_SAFE_NS - NS_PER_SECOND;
 	assert_int_equal(take_until_busy("alice", pool, next), 0);
 	resend(&peer, &take);
 	assert_int_equal(peer_page(&peer, &take), 0);
 
-	machine.now_ns += 2 * SECOND_NS;
+	machine.now_ns += 2 * NS_PER_SECOND;
 	assert_int_equal(take_until_busy("alice", pool, next), next);
 	resend(&peer, &take);
 	assert_int_equal(peer_page(&peer, &take), STATUS(WIRE_FORGOTTEN));
@@ -249,16 +249,16 @@ static void an_abandoned_page_gives_way_in_the_end_and_loudly(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		MACHINE_TEST(a_put_cut_anywhere_stores_each_page_once),
-		MACHINE_TEST(other_changes_are_answered_from_memory),
-		MACHINE_TEST(a_replay_from_beyond_the_window_is_loud_and_does_nothing),
-		MACHINE_TEST(a_request_that_was_given_up_cannot_be_revived),
-		MACHINE_TEST(a_tag_used_twice_is_not_taken_for_a_replay),
-		MACHINE_TEST(a_replayed_take_gives_the_same_pages_and_takes_no_others),
-		MACHINE_TEST(a_taken_page_that_is_no_longer_kept_is_never_a_miss),
-		MACHINE_TEST(a_greedy_client_leaves_room_for_others),
-		MACHINE_TEST(settling_gives_the_room_back),
-		MACHINE_TEST(an_abandoned_page_gives_way_in_the_end_and_loudly),
+		FIXTURE_TEST(a_put_cut_anywhere_stores_each_page_once),
+		FIXTURE_TEST(other_changes_are_answered_from_memory),
+		FIXTURE_TEST(a_replay_from_beyond_the_window_is_loud_and_does_nothing),
+		FIXTURE_TEST(a_request_that_was_given_up_cannot_be_revived),
+		FIXTURE_TEST(a_tag_used_twice_is_not_taken_for_a_replay),
+		FIXTURE_TEST(a_replayed_take_gives_the_same_pages_and_takes_no_others),
+		FIXTURE_TEST(a_taken_page_that_is_no_longer_kept_is_never_a_miss),
+		FIXTURE_TEST(a_greedy_client_leaves_room_for_others),
+		FIXTURE_TEST(settling_gives_the_room_back),
+		FIXTURE_TEST(an_abandoned_page_gives_way_in_the_end_and_loudly),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

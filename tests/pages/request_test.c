@@ -2,7 +2,7 @@
 #include "kernel/kernel.h"
 #include "net/clients/cpu_store.h"
 #include "net/clients/registry.h"
-#include "tests/pages/machine.h"
+#include "tests/pages/fixture.h"
 
 #include <lz4.h>
 
@@ -50,7 +50,7 @@ static void malformed_requests_end_the_connection_and_lose_nothing(void **state)
 		assert_rejected(&peer, &request, NULL);
 		assert_int_equal(peer_get(&peer, pool, 0, 0), 7);
 	}
-	assert_int_equal(machine_count(PAGES_COUNT_BAD_REQUESTS), ARRAY_SIZE(cases));
+	assert_int_equal(fixture_count(PAGES_COUNT_BAD_REQUESTS), ARRAY_SIZE(cases));
 	assert_int_equal(machine.lines_logged, 0);
 }
 
@@ -146,7 +146,7 @@ static void a_bad_block_costs_only_its_page_however_the_bytes_arrive(void **stat
 	request.length = size - sizeof(request);
 	memcpy(bytes, &request, sizeof(request));
 	for (size_t i = 0; i < size; i++) {
-		assert_int_equal(machine_serve(&peer), 0);
+		assert_int_equal(fixture_serve(&peer), 0);
 		peer_send(&peer, &bytes[i], 1);
 	}
 	reply = peer_reply(&peer, &request);
@@ -281,13 +281,13 @@ static void a_put_waits_for_the_store_but_not_for_ever(void **state)
 	for (uint32_t relents = 0; relents <= 1; relents++) {
 		struct wire_request request = peer_request(&peer, WIRE_PUT, pool, 0, 2);
 
-		machine.store_is_short = true;
+		fixture.store_is_short = true;
 		peer_send(&peer, &request, sizeof(request));
 		peer_send(&peer, pages, sizeof(pages));
-		assert_int_equal(machine_serve(&peer), 0);
+		assert_int_equal(fixture_serve(&peer), 0);
 		assert_int_equal(peer.link->next, SERVICE_AGAIN);
-		machine.store_is_short = !relents;
-		machine.now_ns += relents ? 0 : 2 * SECOND_NS;
+		fixture.store_is_short = !relents;
+		machine.now_ns += relents ? 0 : 2 * NS_PER_SECOND;
 		assert_int_equal(peer_reply(&peer, &request).status, relents ? WIRE_OK : WIRE_FULL);
 	}
 }
@@ -305,7 +305,7 @@ static void a_peer_that_does_not_read_is_not_read_and_loses_no_page(void **state
 		gets[i] = peer_request(&peer, WIRE_GET, pool, i, 1);
 	peer.link->memory.output_limit = STREAM_MAX_PIECE;
 	peer_send(&peer, gets, sizeof(gets));
-	machine_serve(&peer);
+	fixture_serve(&peer);
 	assert_int_equal(peer.link->next, SERVICE_WAIT);
 	assert_int_equal(peer.link->memory.input.size, sizeof(gets) - 2 * sizeof(gets[0]));
 	assert_int_equal(peer_get(&other, pool, 1, WIRE_KEEP), 1);
@@ -336,11 +336,11 @@ static void each_cpu_counts_and_times_its_own_requests(void **state)
 	struct peer peer;
 
 	(void)state;
-	machine.dialled_cpu = 1;
+	fixture.dialled_cpu = 1;
 	peer = logged_in("alice");
 	request = peer_request(&peer, WIRE_PUT, 1, 0, 1);
 	peer_send(&peer, &request, sizeof(request));
-	machine_serve(&peer);
+	fixture_serve(&peer);
 	machine.now_ns += 1500;
 	peer_send(&peer, &(struct page){ 0 }, WIRE_PAGE_SIZE);
 	assert_int_equal(peer_reply(&peer, &request).status, WIRE_NO_POOL);
@@ -359,18 +359,18 @@ static void each_cpu_counts_and_times_its_own_requests(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		MACHINE_TEST(malformed_requests_end_the_connection_and_lose_nothing),
-		MACHINE_TEST(a_malformed_run_removes_its_old_pages_and_no_others),
-		MACHINE_TEST(a_run_does_not_wrap_round_to_index_0),
-		MACHINE_TEST(lz4_needs_its_feature),
-		MACHINE_TEST(a_bad_block_costs_only_its_page_however_the_bytes_arrive),
-		MACHINE_TEST(pool_flags_are_refused_by_name),
-		MACHINE_TEST(a_reserved_pool_takes_just_its_pages_even_when_frozen),
-		MACHINE_TEST(exports_can_be_read_but_not_changed),
-		MACHINE_TEST(a_put_waits_for_the_store_but_not_for_ever),
-		MACHINE_TEST(a_peer_that_does_not_read_is_not_read_and_loses_no_page),
-		MACHINE_TEST(long_flushes_give_the_cpu_back),
-		MACHINE_TEST(each_cpu_counts_and_times_its_own_requests),
+		FIXTURE_TEST(malformed_requests_end_the_connection_and_lose_nothing),
+		FIXTURE_TEST(a_malformed_run_removes_its_old_pages_and_no_others),
+		FIXTURE_TEST(a_run_does_not_wrap_round_to_index_0),
+		FIXTURE_TEST(lz4_needs_its_feature),
+		FIXTURE_TEST(a_bad_block_costs_only_its_page_however_the_bytes_arrive),
+		FIXTURE_TEST(pool_flags_are_refused_by_name),
+		FIXTURE_TEST(a_reserved_pool_takes_just_its_pages_even_when_frozen),
+		FIXTURE_TEST(exports_can_be_read_but_not_changed),
+		FIXTURE_TEST(a_put_waits_for_the_store_but_not_for_ever),
+		FIXTURE_TEST(a_peer_that_does_not_read_is_not_read_and_loses_no_page),
+		FIXTURE_TEST(long_flushes_give_the_cpu_back),
+		FIXTURE_TEST(each_cpu_counts_and_times_its_own_requests),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

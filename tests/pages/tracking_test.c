@@ -2,20 +2,20 @@
 #include "net/clients/dirty_log.h"
 #include "net/clients/migration_state.h"
 #include "net/clients/registry.h"
-#include "tests/pages/machine.h"
+#include "tests/pages/fixture.h"
 
 static struct peer peer;
 static uint32_t pool;
 
-static int start_watching(void **state)
+static int start_tracking(void **state)
 {
-	machine_start(state);
+	fixture_start(state);
 	dirty_log_init();
 	peer = logged_in("alice");
 	pool = peer_new_pool(&peer, WIRE_POOL_PERSISTENT);
 	for (uint32_t index = 0; index < 8; index++)
 		assert_int_equal(peer_put(&peer, pool, index, index), WIRE_OK);
-	migration_set_deadline(clients_number("alice"), machine.now_ns + SECOND_NS);
+	migration_set_deadline(clients_number("alice"), machine.now_ns + NS_PER_SECOND);
 	assert_true(migration_state_change(clients_number("alice"), MIGRATION_SERVED,
 	                                   MIGRATION_TRACKED));
 	return 0;
@@ -75,7 +75,7 @@ static void a_run_is_noted_as_its_pages_arrive(void **state)
 	(void)state;
 	peer_send(&peer, &put, sizeof(put));
 	peer_send(&peer, pages, sizeof(pages[0]) + 1);
-	machine_serve(&peer);
+	fixture_serve(&peer);
 	assert_noted(4, 4);
 	peer_send(&peer, pages, 2 * sizeof(pages[0]) - 1);
 	assert_int_equal(peer_reply(&peer, &put).status, WIRE_OK);
@@ -104,19 +104,19 @@ static void a_change_waits_for_room_but_not_past_the_deadline(void **state)
 	}
 	flush = peer_request(&peer, WIRE_FLUSH_PAGE, pool, 1, 1);
 	peer_send(&peer, &flush, sizeof(flush));
-	assert_int_equal(machine_serve(&peer), 0);
+	assert_int_equal(fixture_serve(&peer), 0);
 	assert_true(dirty_log_take(&range));
 	assert_int_equal(peer_reply(&peer, &flush).value, 1);
 
 	flush = peer_request(&peer, WIRE_FLUSH_PAGE, pool, 2, 1);
 	peer_send(&peer, &flush, sizeof(flush));
-	assert_int_equal(machine_serve(&peer), 0);
-	machine.now_ns += 2 * SECOND_NS;
+	assert_int_equal(fixture_serve(&peer), 0);
+	machine.now_ns += 2 * NS_PER_SECOND;
 	assert_int_equal(peer_reply(&peer, &flush).value, 1);
 	assert_int_equal(migration_state_of(clients_number("alice")), MIGRATION_SERVED);
 }
 
-#define TRACKED_TEST(test) cmocka_unit_test_setup_teardown(test, start_watching, machine_stop)
+#define TRACKED_TEST(test) cmocka_unit_test_setup_teardown(test, start_tracking, fixture_stop)
 
 int main(void)
 {

@@ -2,7 +2,7 @@
 #
 #	BOOT_FROM=MEDIUM            how node_start and launch boot: one of the medium_* below
 #	EFI=FILE                    and what
-#	QEMU_FIRST=(ARGUMENT...)    for QEMU, ahead of the card
+#	QEMU_FIRST=(ARGUMENT...)    for QEMU, ahead of the NIC
 #	launch NAME [OPTION...]     boots on the user network and waits for nothing, as it may fail
 #	halt NAME                   ends what launch began
 #	says NAME PATTERN           waits for a line on the console

@@ -2,7 +2,7 @@
 # Lists the product's outward names, numbers and layouts in build/interface.txt, one fact a line,
 # and checks that every line of interface.txt, the list of the latest release, is among them.
 # A release copies the first file over the second. No line may ever be changed or removed.
-. "$(dirname "$0")/../transfer/lib.sh"
+. "$(dirname "$0")/../migration/lib.sh"
 
 export LC_ALL=C
 headers=(net/wire/pages.h net/wire/admin.h net/wire/snapshot.h tools/libtmem/tmem.h

@@ -4,9 +4,8 @@
 
 #include <sanitizer/asan_interface.h>
 #include <sanitizer/common_interface_defs.h>
-#include <stdarg.h>
-#include <stdio.h>
-#include <string.h>
+
+#include "kernel/format.h"
 
 #define MAX_FIBERS      32U
 #define STACK_SIZE      (256U << 10)
@@ -35,12 +34,9 @@ __asm__(".pushsection .text\n"
         "	ret\n"
         ".popsection");
 
-/* ASan would object to the gaps that it leaves between the variables. */
 static void copy_section(void *to, const void *from, const struct globals *globals)
 {
-	size_t size = (size_t)(globals->end - globals->start);
-
-	__asm__ volatile("rep movsb" : "+D"(to), "+S"(from), "+c"(size) : : "memory");
+	copy_unchecked(to, from, (size_t)(globals->end - globals->start));
 }
 
 static void bring_in_globals(struct fiber *fiber)
@@ -77,7 +73,6 @@ struct fiber *fiber_start(void (*run)(void *owner), void *owner, struct globals 
                           const char *name_format, ...)
 {
 	uint32_t number = 0;
-	va_list arguments;
 
 	while (fibers[number].run)
 		EXPECT(++number < MAX_FIBERS, "too many fibers");
@@ -98,9 +93,7 @@ struct fiber *fiber_start(void (*run)(void *owner), void *owner, struct globals 
 	EXPECT(!globals || globals->end - globals->start <= FIBER_GLOBALS_SIZE, "too many globals");
 	if (globals && this_fiber->globals == globals)
 		copy_section(fiber->saved, globals->start, globals);
-	va_start(arguments, name_format);
-	vsnprintf(fiber->name, sizeof(fiber->name), name_format, arguments);
-	va_end(arguments);
+	FORMAT_ARGUMENTS(fiber->name, name_format);
 	due_ns[number] = world.now_ns;
 	return fiber;
 }

@@ -2,8 +2,8 @@
 #ifndef TESTS_SIM_OPERATOR_H
 #define TESTS_SIM_OPERATOR_H
 
-#include "tests/sim/machine.h"
 #include "tests/sim/model.h"
+#include "tests/sim/node.h"
 
 #define OPERATORS 2U
 
@@ -14,7 +14,7 @@ bool operators_are_working(void);
 /* Does nothing if the node is down already. Returns once it is up again. */
 void reboot(struct node *node);
 
-/* An errand: adds the node's own counts to the simulation's. */
+/* For node_run_on_cpu(): adds the node's own counts to the simulation's. */
 void count_node_events(void);
 
 /* tool.c: each runs tmem-admin's code as a process, and returns whether that succeeded. */

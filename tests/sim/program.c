@@ -1,7 +1,7 @@
 /* A program's life: it opens sessions, works, and does what libtmem asks of it after a failure. */
 #include "tests/sim/program.h"
 
-#include "tests/sim/machine.h"
+#include "tests/sim/node.h"
 
 #define MAX_SESSIONS 2048U
 #define CALM_TRIES   4U /* a failure may have been on its way as the faults ended */

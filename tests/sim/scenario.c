@@ -143,7 +143,7 @@ static void work_through_faults(void)
 	for (uint32_t i = 0; i < program_count; i++)
 		fiber_wake(programs[i].process.caller.fiber);
 	for (struct node *node = nodes; node < nodes + NODES; node++)
-		node_run_errand(node, shortage_send_strangers_away);
+		node_run_on_cpu(node, shortage_remove_fillers);
 	await_programs();
 	await_silence();
 }
@@ -204,8 +204,8 @@ static void check_memory_returns(void)
 	for (struct node *node = nodes; node < nodes + NODES; node++) {
 		for (; !is_empty(node); fiber_sleep(SECOND))
 			EXPECT(world.now_ns < deadline_ns, "node%u leaks memory", node->number);
-		node_run_errand(node, shortage_check_reserves);
-		node_run_errand(node, count_node_events);
+		node_run_on_cpu(node, shortage_check_reserves);
+		node_run_on_cpu(node, count_node_events);
 	}
 }
 

@@ -8,7 +8,7 @@
 #include "net/services/pages/pages.h"
 #include "net/stack/network.h"
 #include "net/stack/tls/tls.h"
-#include "tests/sim/machine.h"
+#include "tests/sim/node.h"
 
 /* A CPU that gets nowhere takes ever longer turns, or a wait of seconds would be millions. */
 #define IDLENESS_PER_DOUBLING 3U
@@ -115,9 +115,9 @@ bool network_turn(uint64_t now_ns)
 
 	if (tick)
 		cpu->next_tick_ns = now_ns + SECOND;
-	if (cpu->number == 0 && cpu->node->errand) {
-		cpu->node->errand();
-		cpu->node->errand = NULL;
+	if (cpu->number == 0 && cpu->node->function) {
+		cpu->node->function();
+		cpu->node->function = NULL;
 	}
 	for (struct line *line = lines; line < lines + lines_used; line++) {
 		if (line->cpu == this_fiber && (line->due || tick)) {
@@ -148,11 +148,11 @@ void network_wake(void)
 	this_cpu()->idleness = 0;
 }
 
-void node_run_errand(struct node *node, void (*errand)(void))
+void node_run_on_cpu(struct node *node, void (*function)(void))
 {
-	node->errand = errand;
+	node->function = function;
 	fiber_wake(node->cpus[0].fiber);
-	while (node->errand)
+	while (node->function)
 		fiber_sleep(MILLISECOND);
 }
 

@@ -1,21 +1,21 @@
 /*
  * A node that is short of everything. Some of that is real: the smallest store that there can be,
- * ballast in it, and strangers in the table of sessions. The rest is allocations made to fail.
+ * ballast in it, and filler sessions in the table. The rest is allocations made to fail.
  */
 #include <string.h>
 
 #include "net/clients/cpu_store.h"
 #include "net/clients/quota.h"
 #include "net/services/pages/sessions.h"
-#include "tests/sim/machine.h"
+#include "tests/sim/node.h"
 #include "tests/sim/process.h"
 #include "tests/store/rig.h"
 #include "tmem/heap/heap.h"
 
-#define MAX_CLIENTS    16U
-#define FIRST_STRANGER 1000U /* its number and its identity */
-#define STRANGERS      2U    /* no one client may fill the table */
-#define TAKERS         8U    /* whose windows together fill the least reserve */
+#define MAX_CLIENTS  16U
+#define FIRST_FILLER 1000U /* its number and its identity */
+#define FILLERS      2U    /* no one client may fill the table */
+#define TAKERS       8U    /* whose windows together fill the least reserve */
 
 WRAPPER(store_create);
 WRAPPER(heap_new_frame);
@@ -149,7 +149,7 @@ void shortage_start(void)
 
 	load_ballast(node);
 	for (uint32_t id = node->session_places; id > 0 && id < sessions_most(); id++) {
-		uint32_t number = FIRST_STRANGER + id % STRANGERS;
+		uint32_t number = FIRST_FILLER + id % FILLERS;
 		struct client_login login = { .number = number, .identity = number };
 		struct session_hold hold;
 
@@ -163,13 +163,13 @@ static void forget(uint64_t identity)
 		fiber_sleep(MILLISECOND);
 }
 
-void shortage_send_strangers_away(void)
+void shortage_remove_fillers(void)
 {
-	for (uint32_t i = 0; this_cpu()->node->session_places && i < STRANGERS; i++)
-		forget(FIRST_STRANGER + i);
+	for (uint32_t i = 0; this_cpu()->node->session_places && i < FILLERS; i++)
+		forget(FIRST_FILLER + i);
 }
 
-/* With no connections and no sessions, nobody may have a seat or a place in the reserve. */
+/* With no connections and no sessions, nobody may hold a quota or a place in the reserve. */
 void shortage_check_reserves(void)
 {
 	static const char page[WIRE_PAGE_SIZE];
@@ -178,12 +178,12 @@ void shortage_check_reserves(void)
 		forget(identity);
 	for (uint32_t number = 0; number < TAKERS; number++) {
 		struct taken taken = { 0 };
-		struct quota_hold seat = { 0 };
+		struct quota_hold hold = { 0 };
 
-		EXPECT(quota_acquire(&seat, &(struct quota_request){ .client_number = number }) ==
+		EXPECT(quota_acquire(&hold, &(struct quota_request){ .client_number = number }) ==
 		                       QUOTA_GRANTED &&
-		               *seat.count == 1,
-		       "a seat has leaked");
+		               *hold.count == 1,
+		       "a connection quota has leaked");
 		for (uint32_t offset = 0; offset < WIRE_TAKE_WINDOW; offset++) {
 			EXPECT(taken_prepare(&taken, number), "room for taken pages has leaked");
 			taken_keep(&taken, 1, offset, page);

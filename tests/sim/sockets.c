@@ -9,7 +9,7 @@
 #include <sys/time.h>
 #include <unistd.h>
 
-#include "tests/sim/machine.h"
+#include "tests/sim/node.h"
 #include "tests/sim/process.h"
 #include "tools/common/tls.h"
 

@@ -1,8 +1,8 @@
 /* Runs of tmem-admin, with its real `migrate`, which may meet a mishap at any of its requests. */
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
+#include "kernel/format.h"
 #include "tests/sim/operator.h"
 #include "tests/sim/process.h"
 #include "tools/tmem-admin/command.h"
@@ -65,11 +65,8 @@ _Noreturn static void finish(bool succeeded)
 void __wrap_die(enum exit_code code, const char *format, ...)
 {
 	char message[512];
-	va_list arguments;
 
-	va_start(arguments, format);
-	vsnprintf(message, sizeof(message), format, arguments);
-	va_end(arguments);
+	FORMAT_ARGUMENTS(message, format);
 	TRACE("%s", message);
 	/* Those would be the tool's or the node's mistakes, and none of the simulation's faults. */
 	EXPECT(code != EXIT_USAGE && code != EXIT_ERROR && code != EXIT_DENIED, "%s", message);

@@ -2,12 +2,13 @@
 #include "tests/sim/world.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
 
+#include "kernel/format.h"
 #include "tests/sim/fiber.h"
 #include "tests/store/rig.h"
+
+#define LINE_SIZE 4096U
 
 struct world world;
 uint64_t event_counts[EVENT_COUNT];
@@ -31,29 +32,21 @@ uint64_t spread(uint64_t least, uint64_t most)
 	return min_u64(base + random_next(&world.dice) % base, most);
 }
 
-__attribute__((format(printf, 1, 0))) static void print_line(const char *format, va_list arguments)
-{
-	printf("# %3" PRIu64 ".%06" PRIu64 " %-10s ", (uint64_t)(world.now_ns / SECOND),
-	       (uint64_t)(world.now_ns % SECOND / MICROSECOND), this_fiber ? this_fiber->name : "");
-	vprintf(format, arguments);
-	putchar('\n');
-}
-
 void trace_line(const char *format, ...)
 {
-	va_list arguments;
+	char line[LINE_SIZE];
 
-	va_start(arguments, format);
-	print_line(format, arguments);
-	va_end(arguments);
+	FORMAT_ARGUMENTS(line, format);
+	printf("# %3" PRIu64 ".%06" PRIu64 " %-10s %s\n", (uint64_t)(world.now_ns / SECOND),
+	       (uint64_t)(world.now_ns % SECOND / MICROSECOND), this_fiber ? this_fiber->name : "",
+	       line);
 }
 
 void violation(const char *format, ...)
 {
-	va_list arguments;
+	char line[LINE_SIZE];
 
-	va_start(arguments, format);
-	print_line(format, arguments);
-	va_end(arguments);
+	FORMAT_ARGUMENTS(line, format);
+	trace_line("%s", line);
 	abort();
 }

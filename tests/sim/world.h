@@ -6,8 +6,8 @@
 #ifndef TESTS_SIM_WORLD_H
 #define TESTS_SIM_WORLD_H
 
-#include "kernel/kernel.h"
 #include "net/base/base.h"
+#include "tests/fake/machine.h"
 
 #define MICROSECOND 1000ULL
 #define MILLISECOND 1000000ULL

@@ -121,7 +121,7 @@ goes_on() {
 	((SECONDS < END)) || { ((SECONDS < END + OVERTIME)) && ! has_covered_all; }
 }
 
-take_stock() {
+take_readings() {
 	local counts='[.node.store | .evictions, .moves, .puts_full]'
 	look "[$counts, $LAST_COUNTS] | transpose | all(.[0] > .[1])" >/dev/null &&
 		((++BUSY_ROUNDS))
@@ -152,7 +152,7 @@ load_start "$CLIENTS" 2M --pages 4000 --refusals
 for ((ROUND = 0; ; ROUND++)); do
 	goes_on || break
 	one_round
-	take_stock
+	take_readings
 done
 
 note "$ROUND rounds of admin commands in $SECONDS s"

@@ -1,6 +1,7 @@
 #!/bin/bash
 # Who gets in with TLS and without, what a listener sees, and the limit on TLS connections.
 . "$(dirname "$0")/lib.sh"
+. tests/tls/relay.sh
 
 LIMIT=94 # of 96: one is kept for each of the other two clients
 SECRET='a line that only the client and the node may see'
@@ -15,20 +16,6 @@ psk=$(psk_file demo "$TMEM_KEY_FILE")
 pool=$(tmem pool create --persistent)
 open_uri=$(tmem-admin export create open --client demo --size 1M)
 uri=$(tmem-admin export create closed --client demo --size 1M --tls)
-
-listening() {
-	[[ $(ss -Hltn sport = "$1") ]]
-}
-
-# relayed NAME PORT COMMAND...: keeps in NAME.* what crosses 127.0.0.1:9000 on its way to the node.
-relayed() {
-	socat -r "$TEST_DIR/$1.sent" -R "$TEST_DIR/$1.received" \
-		TCP-LISTEN:9000,bind=127.0.0.1,reuseaddr "TCP:$address:$2" &
-	local relay=$!
-	must wait_until 60 listening 9000
-	must "${@:3}" >/dev/null
-	wait $relay
-}
 
 # Prints which of the secrets the recordings hold, the key as text or as bytes.
 overheard() {

@@ -17,7 +17,7 @@ static const uint8_t wrong_key[WIRE_KEY_SIZE] = { 9 };
 static void offer_afresh(int version)
 {
 	offer = (struct offer){ .version = version, .groups = "X25519" };
-	machine.dialled_address++;
+	fixture.dialled_address++;
 }
 
 struct refusal {
@@ -45,15 +45,16 @@ static void an_unknown_identity_looks_like_a_wrong_key(void **state)
 {
 	const int alerts[] = { SSL_AD_DECRYPT_ERROR, SSL_AD_BAD_RECORD_MAC };
 	char too_long[TLS_IDENTITY_SIZE + 1] = "";
-	const char *strangers[] = { "carol", memset(too_long, 'a', TLS_IDENTITY_SIZE) };
+	const char *unknown_names[] = { "carol", memset(too_long, 'a', TLS_IDENTITY_SIZE) };
 
 	(void)state;
 	for (size_t i = 0; i < ARRAY_SIZE(versions); i++) {
 		struct refusal wrong = refusal_of(versions[i], "alice", wrong_key);
 
 		assert_int_equal(wrong.alert, alerts[i]);
-		for (size_t j = 0; j < ARRAY_SIZE(strangers); j++) {
-			struct refusal unknown = refusal_of(versions[i], strangers[j], test_key);
+		for (size_t j = 0; j < ARRAY_SIZE(unknown_names); j++) {
+			struct refusal unknown =
+				refusal_of(versions[i], unknown_names[j], test_key);
 
 			assert_int_equal(unknown.alert, wrong.alert);
 			assert_int_equal(unknown.bytes, wrong.bytes);
@@ -147,10 +148,10 @@ static uint8_t answer_to_two_identities(const uint8_t *alice_key, const uint8_t 
 	make_binder(alice_key, hello, binders - hello, at + 1);
 	make_binder(bob_key, hello, binders - hello, at + 2 + HASH_SIZE);
 
-	machine.dialled_address++;
+	fixture.dialled_address++;
 	plain_dial(&peer);
 	plain_send(&peer, record, size);
-	machine_serve(&peer);
+	fixture_serve(&peer);
 	memory_stream_take(&peer.link->memory, &type, 1);
 	peer_hang_up(&peer);
 	return type;

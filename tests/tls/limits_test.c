@@ -10,8 +10,8 @@
 
 static enum service_next next_after(struct peer *peer, uint64_t seconds)
 {
-	machine.now_ns += seconds * SECOND_NS;
-	machine_serve(peer);
+	machine.now_ns += seconds * NS_PER_SECOND;
+	fixture_serve(peer);
 	return peer->link->next;
 }
 

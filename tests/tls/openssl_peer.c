@@ -1,4 +1,4 @@
-/* The linker sends calls of the transport here, and calls of __real_* on to machine.c. */
+/* The linker sends calls of the transport here, and calls of __real_* on to fixture.c. */
 #include "tests/tls/openssl_peer.h"
 
 #include "net/base/counters.h"
@@ -56,7 +56,7 @@ static void carry_both_ways(struct peer *peer)
 
 	for (int size; (size = BIO_read(SSL_get_wbio(ssl), bytes, sizeof(bytes))) > 0;)
 		plain_send(peer, bytes, (size_t)size);
-	machine_serve(peer);
+	fixture_serve(peer);
 	for (size_t size; (size = memory_stream_take(&peer->link->memory, bytes, sizeof(bytes)));)
 		BIO_write(SSL_get_rbio(ssl), bytes, (int)size);
 }
@@ -115,7 +115,7 @@ bool tls_receive(struct peer *peer, void *data, size_t size)
 
 int openssl_start(void **state)
 {
-	machine_start(state);
+	fixture_start(state);
 	net_counters_init();
 	net_counters_start_cpu();
 	tls_init();
@@ -129,5 +129,5 @@ int openssl_start(void **state)
 int openssl_stop(void **state)
 {
 	SSL_CTX_free(context);
-	return machine_stop(state);
+	return fixture_stop(state);
 }

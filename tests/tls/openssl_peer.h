@@ -2,7 +2,7 @@
 #ifndef TESTS_TLS_OPENSSL_PEER_H
 #define TESTS_TLS_OPENSSL_PEER_H
 
-#include "tests/pages/machine.h"
+#include "tests/pages/fixture.h"
 
 #include <openssl/ssl.h>
 

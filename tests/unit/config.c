@@ -2,17 +2,13 @@
 #include "net/config/file.h"
 
 #include <iconv.h>
-#include <setjmp.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include <cmocka.h>
-
+#include "kernel/kernel.h"
 #include "net/config/values.h"
-
-#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#include "tests/store/test.h"
 
 #define KEY_A  "00112233445566778899aabbccddeeff00112233445566778899aabbccddeeff"
 #define KEY_B  "ffeeddccbbaa99887766554433221100ffeeddccbbaa99887766554433221100"
@@ -86,7 +82,7 @@ static void every_encoding_reads_alike(void **state)
 	uint8_t key[WIRE_KEY_SIZE];
 
 	(void)state;
-	for (size_t i = 0; i < 2 * COUNT_OF(encodings); i++) {
+	for (size_t i = 0; i < 2 * ARRAY_SIZE(encodings); i++) {
 		const char *mark = i % 2 ? "\ufeff" : "";
 
 		snprintf(text, sizeof(text), "%s%s", mark, clean);
@@ -140,11 +136,11 @@ static void sizes_are_exact(void **state)
 	uint64_t bytes;
 
 	(void)state;
-	for (size_t i = 0; i < COUNT_OF(good); i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(good); i++) {
 		assert_true(parse_size(good[i].text, &bytes));
 		assert_int_equal(bytes, good[i].bytes);
 	}
-	for (size_t i = 0; i < COUNT_OF(bad); i++)
+	for (size_t i = 0; i < ARRAY_SIZE(bad); i++)
 		if (parse_size(bad[i], &bytes))
 			fail_msg("took %s", bad[i]);
 }
@@ -192,7 +188,7 @@ static void mistakes_are_refused_at_their_line(void **state)
 	};
 
 	(void)state;
-	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
 		if (parse(cases[i].text))
 			fail_msg("took: %s", cases[i].text);
 		if (error.line != cases[i].line || !strstr(error.message, cases[i].says) ||

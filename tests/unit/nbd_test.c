@@ -1,10 +1,7 @@
 /* NBD as bytes, for what real clients never do: trickle, stall, and send nonsense. */
-#include <setjmp.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "kernel/kernel.h"
 #include "net/base/limits.h"
 #include "net/clients/cpu_store.h"
 #include "net/clients/login_throttle.h"
@@ -12,10 +9,9 @@
 #include "net/services/nbd/exports.h"
 #include "net/services/nbd/nbd.h"
 #include "net/services/nbd/protocol.h"
-#include "tests/host/host.h"
+#include "tests/fake/machine.h"
+#include "tests/pages/pattern.h"
 #include "tests/unit/memory_stream.h"
-
-#include <cmocka.h>
 
 #define EXPORT_BYTES (8U << 20)
 #define SIMPLE_SIZE  16U
@@ -171,17 +167,17 @@ static void a_byte_at_a_time_gives_the_same_replies(void **state)
 
 static void a_client_leaves_connections_for_the_others(void **state)
 {
-	static struct quota_hold seats[2 * LIMIT_CONNECTIONS_LEAST];
+	static struct quota_hold holds[2 * LIMIT_CONNECTIONS_LEAST];
 	const struct quota_request request = { .client_number = clients_number(disk.spec.client) };
 	uint32_t count = 0;
 
 	(void)state;
 	enter_transmission();
-	while (quota_acquire(&seats[count], &request) == QUOTA_GRANTED)
-		assert_true(++count < ARRAY_SIZE(seats));
+	while (quota_acquire(&holds[count], &request) == QUOTA_GRANTED)
+		assert_true(++count < ARRAY_SIZE(holds));
 
 	reconnect();
-	assert_int_equal(quota_acquire(&seats[count], &request), QUOTA_GRANTED);
+	assert_int_equal(quota_acquire(&holds[count], &request), QUOTA_GRANTED);
 	feed_script();
 	settle();
 	memory_stream_take(&peer, NULL, SIZE_MAX);
@@ -189,7 +185,7 @@ static void a_client_leaves_connections_for_the_others(void **state)
 	assert_int_equal(option_answer(), NBD_REP_ERR_POLICY);
 	assert_false(peer.stream.authenticated);
 	for (uint32_t i = 0; i <= count; i++)
-		quota_release(&seats[i]);
+		quota_release(&holds[i]);
 }
 
 static void a_long_read_yields_and_waits_for_room(void **state)
@@ -326,7 +322,7 @@ static int start_node(void **state)
 	const struct nbd_export *created;
 
 	(void)state;
-	host_machine_init(1, 96 << 20);
+	machine_init(1, NULL, 96 << 20);
 	clients_init();
 	login_throttle_init();
 	exports_init();

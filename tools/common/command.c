@@ -61,6 +61,15 @@ void die(enum exit_code code, const char *format, ...)
 	exit((int)code);
 }
 
+void *allocate_or_die(size_t count, size_t size)
+{
+	void *memory = calloc(count, size);
+
+	if (!memory)
+		die(EXIT_ERROR, "out of memory");
+	return memory;
+}
+
 void die_of_option(int result, char *const *argv)
 {
 	const char *word = argv[optind - 1];

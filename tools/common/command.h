@@ -30,6 +30,9 @@ void complain(const char *format, ...) __attribute__((format(printf, 1, 2)));
 _Noreturn void die(enum exit_code code, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));
 
+/* Zeroed. */
+void *allocate_or_die(size_t count, size_t size);
+
 /* For a '?' or ':' from getopt_long(), whose option string must start with ':'. */
 _Noreturn void die_of_option(int result, char *const *argv);
 

@@ -23,13 +23,11 @@ const char *split_assignment(char *assignment)
 
 struct config *config_read(const char *path)
 {
-	struct config *config = malloc(sizeof(*config));
-	char *bytes = malloc(CONFIG_MAX_FILE_SIZE + 1);
+	struct config *config = allocate_or_die(1, sizeof(*config));
+	char *bytes = allocate_or_die(1, CONFIG_MAX_FILE_SIZE + 1);
 	struct config_error error;
 	size_t size = 0;
 
-	if (!config || !bytes)
-		die(EXIT_ERROR, "out of memory");
 	if (path) {
 		FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
 

@@ -161,19 +161,15 @@ static void run(const struct command *command, char **arguments)
 }
 
 /* So that no caller of Jansson need check. */
-static void *allocate_or_die(size_t size)
+static void *allocate_for_json(size_t size)
 {
-	void *memory = malloc(size);
-
-	if (!memory)
-		die(EXIT_ERROR, "out of memory");
-	return memory;
+	return allocate_or_die(1, size);
 }
 
 int main(int argc, char **argv)
 {
 	setlocale(LC_CTYPE, "");
-	json_set_alloc_funcs(allocate_or_die, free);
+	json_set_alloc_funcs(allocate_for_json, free);
 	read_options(argc, argv);
 	if (options[OPTION_VERSION])
 		show_version("tmem-admin");

@@ -105,14 +105,6 @@ bool peer_call(struct peer *peer, const struct record *request, struct record *r
 }
 
 /* The first field of a name counts, so a file cannot pass off a command of its own. */
-static void append_fields(struct record *request, const struct record *record)
-{
-	struct field field;
-
-	for (uint32_t offset = 0; record_next(record, &offset, &field);)
-		record_add(request, field.type, field.name, field.value, field.size);
-}
-
 bool peer_find_transfer(struct peer *peer, const char *client, struct failure *failure)
 {
 	struct record request, reply;
@@ -134,7 +126,7 @@ bool peer_receive_client(struct peer *peer, const struct record *client, const c
 	record_text(&request, "purpose", purpose);
 	record_boolean(&request, "confirm", confirm);
 	record_number(&request, "replaces", peer->transfer);
-	append_fields(&request, client);
+	record_append(&request, client);
 	return peer_call(peer, &request, reply, failure);
 }
 
@@ -143,7 +135,7 @@ bool peer_write(struct peer *peer, const struct record *record, struct failure *
 	struct record request;
 
 	request_start(&request, "transfer.write", NULL);
-	append_fields(&request, record);
+	record_append(&request, record);
 	return peer_send(peer, &request, failure) && peer_settle(peer, MOST_UNANSWERED, failure);
 }
 

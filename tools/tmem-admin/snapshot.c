@@ -32,10 +32,8 @@ struct snapshot {
 
 static struct snapshot *snapshot_of(const char *path, FILE *stream)
 {
-	struct snapshot *snapshot = calloc(1, sizeof(*snapshot));
+	struct snapshot *snapshot = allocate_or_die(1, sizeof(*snapshot));
 
-	if (!snapshot)
-		die(EXIT_ERROR, "out of memory");
 	snapshot->path = path;
 	snapshot->stream = stream;
 	setvbuf(stream, snapshot->buffer, _IOFBF, sizeof(snapshot->buffer));

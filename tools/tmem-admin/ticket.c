@@ -92,10 +92,8 @@ static bool is_good(const struct ticket *ticket, uint64_t transfer)
 
 struct ticket *ticket_claim(const char *snapshot, uint64_t transfer)
 {
-	struct ticket *ticket = malloc(sizeof(*ticket));
+	struct ticket *ticket = allocate_or_die(1, sizeof(*ticket));
 
-	if (!ticket)
-		die(EXIT_ERROR, "out of memory");
 	ticket->path = path_for(snapshot);
 	ticket->fd = open(ticket->path, O_RDWR | O_CLOEXEC);
 	if (is_good(ticket, transfer))

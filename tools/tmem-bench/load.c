@@ -31,15 +31,6 @@ struct load {
 	uint64_t end_ns;
 };
 
-void *allocate(size_t count, size_t size)
-{
-	void *memory = calloc(count, size);
-
-	if (!memory)
-		die(EXIT_ERROR, "out of memory");
-	return memory;
-}
-
 static uint64_t read_clock(clockid_t clock)
 {
 	struct timespec now;
@@ -50,10 +41,10 @@ static uint64_t read_clock(clockid_t clock)
 
 struct load *load_open(const struct load_options *options)
 {
-	struct load *load = allocate(1, sizeof(*load));
+	struct load *load = allocate_or_die(1, sizeof(*load));
 
 	load->options = *options;
-	load->workers = allocate(options->connections, sizeof(*load->workers));
+	load->workers = allocate_or_die(options->connections, sizeof(*load->workers));
 	if (options->target->prepare)
 		options->target->prepare(&options->target_options);
 	for (uint64_t n = 0; n < options->connections; n++) {
@@ -63,7 +54,7 @@ struct load *load_open(const struct load_options *options)
 		worker->load = load;
 		worker->first_page = (uint32_t)(n * options->pages / options->connections);
 		worker->page_count = end - worker->first_page;
-		worker->versions = allocate(worker->page_count, sizeof(*worker->versions));
+		worker->versions = allocate_or_die(worker->page_count, sizeof(*worker->versions));
 		worker->random = n;
 		worker->connection = options->target->connect(&options->target_options);
 	}
@@ -135,7 +126,7 @@ static void *work(void *argument)
 {
 	struct worker *worker = argument;
 	const struct load *load = worker->load;
-	struct request *requests = allocate(load->phase.depth, sizeof(*requests));
+	struct request *requests = allocate_or_die(load->phase.depth, sizeof(*requests));
 	struct request *finished[MAX_DEPTH];
 	uint32_t in_flight = 0;
 

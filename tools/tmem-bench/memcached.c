@@ -38,7 +38,7 @@ struct connection {
 
 static void *memcached_connect(const struct target_options *options)
 {
-	struct connection *connection = allocate(1, sizeof(*connection));
+	struct connection *connection = allocate_or_die(1, sizeof(*connection));
 	struct timeval timeout = { .tv_sec = TIMEOUT_SECONDS };
 	struct endpoint endpoint;
 	struct cause cause;

@@ -42,7 +42,4 @@ struct target {
 extern const struct target node_target;
 extern const struct target memcached_target;
 
-/* Zeroed memory, or death. */
-void *allocate(size_t count, size_t size);
-
 #endif

@@ -123,7 +123,7 @@ int main(int count, char **arguments)
 		return 2;
 	}
 	setenv("CMOCKA_TEST_ABORT", "1", true); /* or a failed check says nothing outside a test */
-	host_machine_init(1, (2 * (uint64_t)pages + 65536) * WIRE_PAGE_SIZE);
+	host_machine_init(1, (2 * (uint64_t)pages + 65536) * WIRE_PAGE_SIZE, NULL);
 	config = memory_claim(sizeof(*config), CACHE_LINE);
 	assert_true(config_parse(settings, strlen(settings), config, &error));
 	node_start(config, wire_open(strcmp(arguments[3], "offloads") == 0));

@@ -2,6 +2,7 @@
 #include "tests/bench/path/wire.h"
 
 #include "net/base/base.h"
+#include "tests/fake/nic.h"
 #include "tests/net/craft.h"
 #include "tests/pages/peer.h"
 
@@ -17,74 +18,9 @@ struct byte_queue {
 	uint8_t bytes[QUEUE_SIZE];
 };
 
-static struct nic card;
-static struct byte_queue unsent, unread, frames;
-static struct nic_piece inbound[MOST_FRAMES];
-static const struct nic_transmission *outbound[MOST_FRAMES];
-static uint32_t inbound_count, inbound_taken, outbound_count, outbound_seen, outbound_reaped;
+static struct byte_queue unsent, unread;
+static uint8_t scratch[LARGEST_FRAME];
 static uint32_t sent, received, window_end, node_scale; /* sequence numbers, but for the last */
-
-static bool receive(struct nic *nic, uint32_t queue, struct nic_received *frame)
-{
-	struct nic_piece whole;
-
-	(void)queue;
-	if (inbound_taken == inbound_count)
-		return false;
-	whole = inbound[inbound_taken++];
-	frame->piece_count = 0;
-	frame->checksum_good = nic->offloads & NIC_RX_CHECKSUM;
-	for (uint32_t at = 0; at < whole.size; at += PIECE_SIZE)
-		frame->pieces[frame->piece_count++] =
-			(struct nic_piece){ (uint8_t *)whole.data + at,
-			                    min_u32(PIECE_SIZE, whole.size - at) };
-	return true;
-}
-
-static void release(struct nic *nic, uint32_t queue, void *data)
-{
-	(void)nic, (void)queue, (void)data;
-}
-
-static bool transmit(struct nic *nic, uint32_t queue, const struct nic_transmission *frame)
-{
-	(void)nic, (void)queue;
-	if (outbound_count - outbound_reaped == MOST_FRAMES)
-		return false;
-	outbound[outbound_count++ % MOST_FRAMES] = frame;
-	return true;
-}
-
-static void *reap(struct nic *nic, uint32_t queue)
-{
-	(void)nic, (void)queue;
-	if (outbound_reaped == outbound_seen)
-		return NULL;
-	return outbound[outbound_reaped++ % MOST_FRAMES]->cookie;
-}
-
-static void kick(struct nic *nic, uint32_t queue)
-{
-	(void)nic, (void)queue;
-}
-
-static bool link_up(struct nic *nic)
-{
-	(void)nic;
-	return true;
-}
-
-struct nic *wire_open(bool offloads)
-{
-	static const struct nic_ops ops = { receive, release, transmit, reap, kick, NULL, link_up };
-
-	card = (struct nic){ .ops = &ops, .driver = "memory", .mtu = 1500, .queue_count = 1 };
-	memcpy(card.mac, node_mac, NIC_MAC_SIZE);
-	if (offloads)
-		card.offloads =
-			NIC_TX_CHECKSUM | NIC_TX_SEGMENTATION | NIC_RX_CHECKSUM | NIC_RX_COALESCING;
-	return &card;
-}
 
 static void append(struct byte_queue *queue, const void *data, size_t size)
 {
@@ -95,11 +31,13 @@ static void append(struct byte_queue *queue, const void *data, size_t size)
 	queue->end += size;
 }
 
-static void note_frame(uint32_t size)
+static void deliver(uint32_t size)
 {
-	assert_true(inbound_count < MOST_FRAMES && frames.end + size + LARGEST_FRAME <= QUEUE_SIZE);
-	inbound[inbound_count++] = (struct nic_piece){ frames.bytes + frames.end, size };
-	frames.end += size;
+	const struct delivery delivery = { 0, PIECE_SIZE, .end_to_end = true,
+		                           .checksum_good =
+		                                   fake_nic.nic.offloads & NIC_RX_CHECKSUM };
+
+	assert_true(fake_nic_deliver(scratch, size, delivery));
 }
 
 static void send_segment(struct segment segment)
@@ -109,17 +47,18 @@ static void send_segment(struct segment segment)
 	segment.sequence = sent;
 	segment.acknowledgement = received;
 	segment.window = UINT16_MAX;
-	note_frame(craft_segment(&segment, frames.bytes + frames.end));
+	deliver(craft_segment(&segment, scratch));
 	sent += segment.size + !!(segment.flags & TCP_SYN);
 }
 
-static void take_frame(const struct nic_transmission *frame)
+static void hear(const struct nic_transmission *frame, const uint8_t *bytes, uint32_t size)
 {
 	const struct tcp_frame *headers = frame->pieces[0].data;
 	uint32_t skip = offsetof(struct tcp_frame, tcp) + TCPH_HDRLEN_BYTES(&headers->tcp);
 
+	(void)bytes, (void)size;
 	if (headers->ethernet.type != PP_HTONS(ETHTYPE_IP)) {
-		note_frame(craft_arp_reply(frames.bytes + frames.end));
+		deliver(craft_arp_reply(scratch));
 		return;
 	}
 	window_end = lwip_ntohl(headers->tcp.ackno) + (lwip_ntohs(headers->tcp.wnd) << node_scale);
@@ -139,19 +78,25 @@ static void take_frame(const struct nic_transmission *frame)
 	}
 }
 
+struct nic *wire_open(bool offloads)
+{
+	struct nic *nic = fake_nic_open(1, MOST_FRAMES, 1500, offloads ? ALL_OFFLOADS : 0);
+
+	fake_nic.wire.hear = hear;
+	return nic;
+}
+
 static void exchange(void)
 {
 	wire_run_node();
-	assert_int_equal(inbound_taken, inbound_count);
-	inbound_count = inbound_taken = frames.end = 0;
-	while (outbound_seen != outbound_count)
-		take_frame(outbound[outbound_seen++ % MOST_FRAMES]);
+	assert_int_equal(fake_nic.filled, 0);
+	fake_nic_send(0);
 }
 
 /* All that the window allows, or else a bare acknowledgement. */
 static void send_unsent(void)
 {
-	uint32_t most = card.offloads ? 44 * MSS : MSS;
+	uint32_t most = fake_nic.nic.offloads ? 44 * MSS : MSS;
 
 	do {
 		uint32_t size =

@@ -1,5 +1,5 @@
 /*
- * A card in plain memory, with one TCP peer at its other end: the transport of tests/pages/peer.h.
+ * The fake NIC, with one TCP peer at its other end: the transport of tests/pages/peer.h.
  * The node runs only while that peer waits for bytes.
  */
 #ifndef TESTS_BENCH_PATH_WIRE_H

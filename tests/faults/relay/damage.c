@@ -1,6 +1,6 @@
 /*
  * What befalls single segments. A large frame is cut round those that are struck, and the rest go
- * on in runs, as from a card that merges what it receives.
+ * on in runs, as from a NIC that merges what it receives.
  */
 #include "tests/faults/relay/relay.h"
 

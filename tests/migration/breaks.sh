@@ -12,13 +12,13 @@ load_start churn 2 256
 points=(transfer.receive 'page 100' transfer.pause session end transfer.redirect)
 
 only_a_serves() {
-	wait_until 30 stands a demo served && tmem pool destroy "$(tmem pool create)" &&
+	wait_until 30 state_is a demo served && tmem pool destroy "$(tmem pool create)" &&
 		wait_until 30 b_has_no_twin
 }
 
 # Without the client's pools, it is merely the one from its own tmem.conf.
 b_has_no_twin() {
-	if stands b demo awaited; then
+	if state_is b demo awaited; then
 		exits 3 on b tmem pool create
 	else
 		on b stats_say '.pool_count == 0'
@@ -29,7 +29,7 @@ for point in "${points[@]}"; do
 	check "the tool is killed at $point" exits 137 breaking "$point" "$die" "${migrate[@]}"
 	check "and the source alone is in charge" only_a_serves
 done
-check "the target holds what it may not serve" stands b demo awaited
+check "the target holds what it may not serve" state_is b demo awaited
 check_exit "and cannot pass it on" 6 awaited on b tmem-admin migrate demo --to "${NODE_ADDRESS[a]}"
 check "but it can be saved, should the source die" on b tmem-admin save demo "$TEST_DIR/rescued"
 
@@ -60,7 +60,7 @@ done 2>/dev/null
 
 check "the tool is killed after the redirect" \
 	exits 137 breaking transfer.start "$die" "${migrate[@]}"
-check "and the client starts the target by itself" wait_until 30 stands b demo served
+check "and the client starts the target by itself" wait_until 30 state_is b demo served
 check "the client has come through it all" load_finish
 
 pool=$(tmem pool create --persistent)
@@ -69,7 +69,7 @@ back=(migrate demo --to "${NODE_ADDRESS[a]}" --node "${NODE_ADDRESS[b]}")
 must exits 137 breaking transfer.redirect "$die" "${back[@]}" 2>/dev/null
 check "a move back that breaks leaves the way to the client" cmp "$FILE" <(tmem get "$pool" 1)
 must exits 137 breaking transfer.start "$die" "${back[@]}" 2>/dev/null
-check "with no client running, the target waits" stands a demo awaited
+check "with no client running, the target waits" state_is a demo awaited
 check_match "until the command is repeated" 'is served by' "$(tmem-admin "${back[@]}")"
 check "and has the pages" cmp "$FILE" <(tmem get "$pool" 1)
 finish

@@ -3,8 +3,8 @@
 . "$(dirname "$0")/../lib/test.sh"
 . tests/qemu/machine.sh
 
-# check_card DEVICE DRIVER
-check_card() {
+# check_nic DEVICE DRIVER
+check_nic() {
 	node_start "$2" --tap --cpus 2 --nic "$1"
 	check_says "$1 gets the driver $2" "$2" "^using .*: driver $2,"
 	check_traffic "$1: pages pass"
@@ -16,8 +16,8 @@ check_card() {
 	node_stop "$2"
 }
 
-check_card e1000 e1000
-check_card e1000e e1000e
-check_card rtl8139 firmware
+check_nic e1000 e1000
+check_nic e1000e e1000e
+check_nic rtl8139 firmware
 check_says "the firmware's driver is called the slow path" firmware 'slow path'
 finish

@@ -55,7 +55,7 @@ check_exit "nor with the ticket from a backup" 6 spent tmem-admin restore "$snap
 mv "$TEST_DIR/link" "$snapshot.ticket"
 check_exit "nor with a link to it" 6 spent tmem-admin restore "$snapshot" --yes
 rm "$snapshot.ticket"
-load_start rota write "$(tmem pool create --persistent)"
+load_start sequence write "$(tmem pool create --persistent)"
 check "it can be restored afresh" reboot_and_restore "$snapshot" --fresh
 check "which a running client learns" load_learns_of_loss
 check_fails "and an NBD peer too" 'export' nbdinfo "$uri"

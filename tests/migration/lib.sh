@@ -2,9 +2,9 @@
 #
 #	start_nodes NAME... [-- OPTION...]   hosted, with one set of keys; the first is then in use
 #	on NODE COMMAND...                   with TMEM_NODE pointing there
-#	standing NODE CLIENT                 prints it, or "absent"
+#	migration_state NODE CLIENT          prints it, or "absent"
 #	breaking POINT ACTION ARGUMENT...    tmem-admin, which runs ACTION at POINT: see breakable.c
-#	load_start PROGRAM ARGUMENT...       churn or rota, less its last argument
+#	load_start PROGRAM ARGUMENT...       churn or sequence, less its last argument
 #	load_finish                          gives its output and its status
 . "$(dirname "$0")/../admin/lib.sh"
 
@@ -26,13 +26,13 @@ on() {
 	TMEM_NODE=${NODE_ADDRESS[$1]} "${@:2}"
 }
 
-standing() {
+migration_state() {
 	on "$1" tmem-admin client list --json | jq -r --arg name "$2" \
 		'[.clients[] | select(.name == $name) | .standing // "served"][0] // "absent"'
 }
 
-stands() {
-	[[ $(standing "$1" "$2") == "$3" ]]
+state_is() {
+	[[ $(migration_state "$1" "$2") == "$3" ]]
 }
 
 breaking() {

@@ -1,76 +1,23 @@
-/* kernel/kernel.h and a peer's transport, both under the test's control. */
-#include "tests/pages/machine.h"
+#include "tests/pages/fixture.h"
 
-#include "kernel/kernel.h"
 #include "net/clients/cpu_store.h"
 #include "net/clients/login_throttle.h"
 #include "net/clients/registry.h"
 #include "net/services/pages/pages.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 #define MEMORY_BYTES (32U << 20)
 #define STORE_BYTES  (16U << 20)
+#define CPUS         ARRAY_SIZE(fixture.stuck)
 #define MAX_LINKS    4096U
 #define TURNS        8U
 #define MAX_ROUNDS   10000U
 
-struct machine machine;
+struct fixture fixture;
 const uint8_t test_key[WIRE_KEY_SIZE] = { 1, 2, 3 };
 
-static uint8_t *memory;
-static size_t claimed;
-static uint32_t current_cpu;
-static uint64_t random_state;
 static struct peer_link *links[MAX_LINKS];
-
-uint32_t cpu_count(void)
-{
-	return ARRAY_SIZE(machine.stuck);
-}
-
-uint32_t cpu_current(void)
-{
-	return current_cpu;
-}
-
-uint64_t clock_ns(void)
-{
-	return machine.now_ns;
-}
-
-void random_bytes(void *buffer, size_t size)
-{
-	for (size_t i = 0; i < size; i++)
-		((uint8_t *)buffer)[i] = machine.next_random ? machine.next_random[i]
-		                                             : (uint8_t)next_random(&random_state);
-	machine.next_random = NULL;
-}
-
-uint64_t memory_usable_bytes(void)
-{
-	return MEMORY_BYTES + machine.extra_bytes;
-}
-
-void *memory_claim(size_t size, size_t alignment)
-{
-	claimed += -(uintptr_t)(memory + claimed) % alignment + size;
-	assert_true(claimed <= MEMORY_BYTES);
-	return memory + claimed - size;
-}
-
-void log_line(const char *format, ...)
-{
-	(void)format;
-	machine.lines_logged++;
-}
-
-void panic(const char *format, ...)
-{
-	fail_msg("panic: %s", format);
-	abort();
-}
 
 typedef enum store_result put_fn(struct store_cpu *cpu, struct store_client *client,
                                  const struct store_handle *handle, const void *data, uint32_t size,
@@ -81,18 +28,18 @@ enum store_result __wrap_store_put(struct store_cpu *cpu, struct store_client *c
                                    const struct store_handle *handle, const void *data,
                                    uint32_t size, uint32_t flags)
 {
-	if (machine.store_is_short)
+	if (fixture.store_is_short)
 		return flags & STORE_PUT_LAST_TRY ? STORE_FULL : STORE_AGAIN;
 	return __real_store_put(cpu, client, handle, data, size, flags);
 }
 
 static void switch_to(uint32_t cpu)
 {
-	current_cpu = cpu;
+	machine.current = cpu;
 	this_store_cpu = store_cpu(node_store, cpu);
 }
 
-void machine_add_client(const char *name)
+void fixture_add_client(const char *name)
 {
 	struct client_settings settings;
 
@@ -102,15 +49,14 @@ void machine_add_client(const char *name)
 	assert_int_equal(clients_add(&settings), STORE_OK);
 }
 
-int machine_start(void **state)
+int fixture_start(void **state)
 {
 	struct store_range range = { .bytes = STORE_BYTES };
-	struct store_setup setup = { &range, 1, cpu_count(), NULL, 32, 512, 1 };
+	struct store_setup setup = { &range, 1, CPUS, NULL, 32, 512, 1 };
 
 	(void)state;
-	machine = (struct machine){ .now_ns = SECOND_NS, .dialled_address = 1 };
-	memory = calloc(1, MEMORY_BYTES);
-	claimed = 0;
+	machine_init(CPUS, NULL, MEMORY_BYTES);
+	fixture = (struct fixture){ .dialled_address = 1 };
 	range.base = memory_claim(STORE_BYTES, WIRE_PAGE_SIZE);
 	node_store = store_create(&setup);
 	assert_non_null(node_store);
@@ -120,18 +66,17 @@ int machine_start(void **state)
 	clients_init();
 	login_throttle_init();
 	pages_init();
-	machine_add_client("alice");
-	machine_add_client("bob");
+	fixture_add_client("alice");
+	fixture_add_client("bob");
 	machine.lines_logged = 0;
 	return 0;
 }
 
-int machine_stop(void **state)
+int fixture_stop(void **state)
 {
 	(void)state;
 	for (size_t i = 0; i < MAX_LINKS; i++)
 		peer_hang_up(&(struct peer){ .link = links[i] });
-	free(memory);
 	return 0;
 }
 
@@ -149,8 +94,8 @@ void peer_dial(struct peer *peer)
 	peer->link = calloc(1, sizeof(*peer->link));
 	*place_of(NULL) = peer->link;
 	memory_stream_open(&peer->link->memory, &pages_service);
-	peer->link->memory.stream.peer_address = machine.dialled_address;
-	peer->link->cpu = machine.dialled_cpu;
+	peer->link->memory.stream.peer_address = fixture.dialled_address;
+	peer->link->cpu = fixture.dialled_cpu;
 }
 
 void peer_hang_up(struct peer *peer)
@@ -173,13 +118,13 @@ static bool has_ended(const struct peer_link *link)
 	return link->next == SERVICE_CLOSE || link->next == SERVICE_ABORT;
 }
 
-size_t machine_serve(struct peer *peer)
+size_t fixture_serve(struct peer *peer)
 {
 	struct peer_link *link = peer->link;
 
 	for (uint32_t turn = 0; turn < TURNS && !has_ended(link); turn++) {
 		for (uint32_t cpu = 0; cpu < cpu_count(); cpu++)
-			if (!machine.stuck[cpu])
+			if (!fixture.stuck[cpu])
 				store_poll(store_cpu(node_store, cpu), machine.now_ns / 1000000);
 		switch_to(link->cpu);
 		link->next = memory_stream_serve(&link->memory);
@@ -191,7 +136,7 @@ size_t machine_serve(struct peer *peer)
 
 bool peer_receive(struct peer *peer, void *data, size_t size)
 {
-	for (uint32_t round = 0; machine_serve(peer) < size; round++) {
+	for (uint32_t round = 0; fixture_serve(peer) < size; round++) {
 		if (has_ended(peer->link))
 			return false;
 		assert_true(round < MAX_ROUNDS);
@@ -199,7 +144,7 @@ bool peer_receive(struct peer *peer, void *data, size_t size)
 	return memory_stream_take(&peer->link->memory, data, size) == size;
 }
 
-uint64_t machine_count(enum pages_event event)
+uint64_t fixture_count(enum pages_event event)
 {
 	struct pages_stats stats;
 	uint64_t total = 0;

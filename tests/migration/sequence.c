@@ -1,6 +1,6 @@
 /*
- * rota write POOL RUN_FILE
- * rota check POOL
+ * sequence write POOL RUN_FILE
+ * sequence check POOL
  *
  * The writer numbers its puts and deals them out over the pool's pages, over and over. At any one
  * moment the pool therefore holds consecutive numbers, and a copy that is of no one moment does
@@ -77,7 +77,7 @@ int main(int argc, char **argv)
 	const struct tmem_options options = { TMEM_OPTIONS_INIT, .timeout_ms = 120000 };
 
 	if (argc < 3 || argc != (strcmp(argv[1], "write") == 0 ? 4 : 3))
-		errx(2, "usage: rota write POOL RUN_FILE, or rota check POOL");
+		errx(2, "usage: sequence write POOL RUN_FILE, or sequence check POOL");
 	pool = (uint32_t)strtoul(argv[2], NULL, 10);
 	if (tmem_open(&options, &tmem) != TMEM_OK)
 		errx(1, "%s", tmem_error());

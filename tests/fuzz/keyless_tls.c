@@ -1,4 +1,4 @@
-#include "tests/fuzz/stranger.h"
+#include "tests/fuzz/keyless_tls.h"
 
 #include "net/stack/tls/tls.h"
 
@@ -110,7 +110,7 @@ static void change_cipher_without_memory(struct line *line, const uint8_t *recor
 	}
 }
 
-void stranger_shakes_hands(struct line *line, const struct service *service)
+void keyless_tls_handshake(struct line *line, const struct service *service)
 {
 	/* The change of cipher, and a last message that was not made with the key. */
 	static const uint8_t finish[CHANGE_CIPHER_SIZE + 5 + 32] = { 20, 3, 3, 0, 1, 1,

@@ -1,4 +1,4 @@
-#include "tests/fuzz/liar.h"
+#include "tests/fuzz/scripted_node.h"
 
 #include "tools/libtmem/internal.h"
 
@@ -26,8 +26,8 @@ struct bytes {
 	uint8_t at[2 * WIRE_MAX_RUN * (sizeof(struct wire_request) + WIRE_PAGE_SIZE)];
 };
 
-const uint8_t liar_key[WIRE_KEY_SIZE] = { 1 };
-bool liar_has_forged;
+const uint8_t scripted_node_key[WIRE_KEY_SIZE] = { 1 };
+bool scripted_node_has_forged;
 
 static uint64_t now_ms;
 static uint8_t incarnation;
@@ -55,10 +55,10 @@ ssize_t __wrap_send(int fd, const void *bytes, size_t size, int flags);
 ssize_t __wrap_sendmsg(int fd, const struct msghdr *message, int flags);
 ssize_t __wrap_recv(int fd, void *bytes, size_t size, int flags);
 
-void liar_reset(void)
+void scripted_node_reset(void)
 {
 	now_ms = incarnation = 0;
-	liar_has_forged = false;
+	scripted_node_has_forged = false;
 }
 
 static size_t size_of(const struct bytes *bytes)
@@ -124,7 +124,8 @@ static void welcome(void)
 	}
 	signed_one->incarnation[0] = incarnation;
 	spoil(signed_one, sizeof(*signed_one));
-	REQUIRE(make_proof(PROVER_NODE, liar_key, &connection.transcript, signed_one->mac));
+	REQUIRE(make_proof(PROVER_NODE, scripted_node_key, &connection.transcript,
+	                   signed_one->mac));
 	sent = *signed_one;
 	spoil(&sent, sizeof(sent));
 	say(&sent, sizeof(sent));
@@ -185,7 +186,7 @@ static void answer_once(const struct wire_request *request, uint32_t offset)
 			memcpy(reply.body, page, reply.header.length = sizeof(page));
 	}
 	size = sizeof(reply.header) + reply.header.length;
-	liar_has_forged |= spoil(&reply, size);
+	scripted_node_has_forged |= spoil(&reply, size);
 	for (uint32_t i = 0; i < (mischief == SKIP ? 0 : mischief == REPEAT ? 2 : 1); i++)
 		say(&reply, size);
 }
@@ -238,7 +239,7 @@ ssize_t __wrap_recv(int fd, void *bytes, size_t size, int flags)
 		return fail_with(EAGAIN);
 	if (mischief == RAW && connection.phase == SERVES && connection.next_tag) {
 		draw_bytes(said.at + said.start, draw8() % size_of(&said));
-		liar_has_forged = true;
+		scripted_node_has_forged = true;
 	}
 	size = size < size_of(&said) ? size : size_of(&said);
 	if (mischief == SKIP)

@@ -91,9 +91,9 @@ check "a failed restore leaves nothing" \
 	wait_until 30 stats_say '.client_count == 1 and .pool_count == 1'
 must tmem-admin export remove thin
 
-check "a version 1 snapshot opens" tmem-admin restore tests/transfer/version-1.snap --fresh
+check "a version 1 snapshot opens" tmem-admin restore tests/migration/version-1.snap --fresh
 printf '%064d\n' 1 >"$TEST_DIR/fixture.key"
-check "and has its client" jq -se --slurpfile known tests/transfer/version-1.json \
+check "and has its client" jq -se --slurpfile known tests/migration/version-1.json \
 	'contains($known[0])' <(describe fixture)
 fixture=$(tmem-admin pool list fixture --json | jq '.pools[] | select(.label == "swap").id')
 check "its pages" cmp <(mixed 7 1) <(as fixture get "$fixture" 7)
@@ -101,12 +101,12 @@ check "and none that had gone" stats_say '.pages.stored == 5'
 check "and its export" export_is fixture-disk <(seq 2000 | head -c 8K)
 
 pool=$(tmem pool create --persistent)
-load_start rota write "$pool"
+load_start sequence write "$pool"
 check "a client is saved while it writes" tmem-admin save demo "$TEST_DIR/demo.snap" --json
 check "and its changes are copied too" jq -e '.pages_copied > 2048' <<<"$(<"$TEST_DIR/output")"
 check "it notices nothing" load_finish
 must tmem-admin restore "$TEST_DIR/demo.snap" --yes >/dev/null
-check "the snapshot is of one moment" build/tests/rota check "$pool"
+check "the snapshot is of one moment" build/tests/sequence check "$pool"
 
 # peak_kib PAGES: the most memory that the tool needs, as built for use, to save and to restore.
 peak_kib() {
