@@ -46,7 +46,7 @@ static slot_t find_and_touch(struct store_cpu *cpu, struct pool *pool, const str
 
 	if (pool->kind != STORE_PERSISTENT)
 		touched |= SLOT_REFERENCED | SLOT_YOUNG;
-	else if (cursor.page & SLOT_UNTRIED)
+	else if (cursor.page & SLOT_COMPRESS_PENDING)
 		touched |= SLOT_YOUNG;
 	if (cursor.page != SLOT_EMPTY && touched != cursor.page)
 		pool_swap(POOL_CPU(cpu), pool, key, cursor, touched);

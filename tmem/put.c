@@ -8,8 +8,8 @@ struct put {
 	struct key key;
 	uint32_t flags;
 	struct content content;
-	slot_t page;  /* the new one, once it has a body */
-	bool joined;  /* that body was there already */
+	slot_t page;  /* the new page's slot, once it has a body */
+	bool joined;  /* deduplication found an existing body */
 	bool charged; /* the client has been charged one more page */
 };
 
@@ -45,7 +45,7 @@ static enum store_result begin(const struct put *put)
 	const struct key *key = &put->key;
 	uint64_t prepaid = put->pool->prepaid_pages;
 
-	if (!(put->flags & STORE_PUT_THAWED) && !prepaid &&
+	if (!(put->flags & STORE_PUT_IGNORE_FREEZE) && !prepaid &&
 	    (put->client->frozen || put->cpu->store->frozen))
 		return STORE_FROZEN;
 	if (prepaid &&
@@ -75,9 +75,9 @@ static bool make_body(struct put *put)
 		put->page = dedup_join(HEAP_CPU(cpu), &bucket, content->page);
 	put->joined = put->page != SLOT_EMPTY;
 	if (reclaim_compresses_now(&cpu->reclaim, put->client)) {
-		/* A body that was there has been tried, or its first owner will see to it. */
+		/* An existing body is compressed, if at all, on behalf of its first owner. */
 		if (put->joined)
-			content->untried = false;
+			content->compress_pending = false;
 		content_compress(HEAP_CPU(cpu), content);
 	}
 	if (share && put->page == SLOT_EMPTY)
@@ -86,8 +86,8 @@ static bool make_body(struct put *put)
 		put->page = body_create(HEAP_CPU(cpu), &put->key, content, HEAP_NORMAL);
 	if (put->page == SLOT_EMPTY)
 		return false;
-	if (content->untried && slot_form(put->page) != FORM_LZ4)
-		put->page |= SLOT_UNTRIED;
+	if (content->compress_pending && slot_form(put->page) != FORM_LZ4)
+		put->page |= SLOT_COMPRESS_PENDING;
 	return true;
 }
 
@@ -175,7 +175,7 @@ static enum store_result finish(struct put *put, enum store_result result)
 	drop_body(put);
 	if (put->charged)
 		account_uncharge(put->client, 1);
-	if (result == STORE_AGAIN && put->flags & STORE_PUT_LAST_TRY && may_be_refused(put))
+	if (result == STORE_AGAIN && put->flags & STORE_PUT_NO_RETRY && may_be_refused(put))
 		result = STORE_FULL;
 	count_event(POOL_CPU(put->cpu), put->client, put->pool, outcomes[result]);
 	if (result == STORE_OK && put->joined)

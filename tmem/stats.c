@@ -52,9 +52,9 @@ void store_memory_stats(const struct store *store, struct store_memory *memory)
 	memory->dedup_saved_bytes = (uint64_t)not_negative((int64_t)memory->dedup_saved_bytes);
 	for (uint32_t i = 0; i < store->heap.range_count; i++) {
 		const struct segment_range *range = &store->heap.ranges[i];
-		uint64_t end = store->heap.base + (range->first + range->cut) * SEGMENT_SIZE;
+		uint64_t end = store->heap.base + (range->first + range->touched) * SEGMENT_SIZE;
 
-		if (range->cut && end > memory->highest_address)
+		if (range->touched && end > memory->highest_address)
 			memory->highest_address = end;
 	}
 }

@@ -15,16 +15,16 @@ struct store_stats {
 
 struct store_memory {
 	uint64_t total_bytes;       /* all that the store was handed */
-	uint64_t table_bytes;       /* of that, its fixed tables and ragged ends of ranges */
-	uint64_t used_bytes;        /* of the rest: data, index and allocator waste together */
-	uint64_t free_bytes;        /* and what remains */
+	uint64_t table_bytes;       /* fixed tables, and the unaligned ends of ranges */
+	uint64_t used_bytes;        /* segments in use: data, index and allocator waste */
+	uint64_t free_bytes;        /* free segments */
 	uint64_t free_target_bytes; /* what reclaim now aims to keep free */
 	uint64_t committed_bytes;   /* to persistent pages and reservations */
 	uint64_t commit_limit_bytes;
 	uint64_t dedup_saved_bytes;
 	uint64_t highest_address; /* the end of the highest memory that has ever been used */
 	uint64_t local_segments;  /* times that a CPU took memory from its own NUMA node */
-	uint64_t remote_segments; /* and from another */
+	uint64_t remote_segments; /* times that a CPU took memory from another NUMA node */
 	uint32_t pools;
 	uint32_t clients;
 };

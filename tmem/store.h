@@ -115,14 +115,14 @@ struct store_handle {
 };
 
 enum store_put_flag {
-	STORE_PUT_LAST_TRY = 1 << 0, /* refuse rather than return STORE_AGAIN; see below */
-	STORE_PUT_THAWED = 1 << 1,   /* ignore freezing: for restoring pages, and block devices */
+	STORE_PUT_NO_RETRY = 1 << 0,      /* refuse rather than return STORE_AGAIN; see below */
+	STORE_PUT_IGNORE_FREEZE = 1 << 1, /* for restoring pages, and for block devices */
 };
 
 /*
  * `data` is a page if `size` is STORE_PAGE_SIZE, or else an LZ4 block that must expand to one.
  * Any result but STORE_OK and STORE_AGAIN is a refusal, which removes the handle's old page.
- * A put into reserved room is never refused for lack of it, and so ignores STORE_PUT_LAST_TRY.
+ * A put into reserved room is never refused for lack of it, and so ignores STORE_PUT_NO_RETRY.
  */
 enum store_result store_put(struct store_cpu *cpu, struct store_client *client,
                             const struct store_handle *handle, const void *data, uint32_t size,

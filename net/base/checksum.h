@@ -10,7 +10,7 @@ uint16_t checksum_bytes(const void *data, uint32_t size);
 uint16_t checksum_pieces(uint16_t sum, const struct nic_piece *pieces, uint32_t count,
                          uint32_t skip);
 
-/* Of the pseudo-header that TCP and UDP cover. */
+/* The sum of the pseudo-header that TCP's and UDP's checksums cover. */
 uint16_t checksum_pseudo_header(uint32_t source, uint32_t destination, uint8_t protocol,
                                 uint16_t length);
 

@@ -34,7 +34,7 @@ void *object_pool_alloc(struct object_pool *pool)
 	if (pool->available == 0)
 		return NULL;
 	pool->available--;
-	/* With none returned, those that are left have never been taken. */
+	/* The free list is empty, so the remaining objects have never been allocated. */
 	if (!object)
 		return pool->memory[cpu_current()] + (size_t)pool->available * pool->object_size;
 	ASAN_UNPOISON_MEMORY_REGION(object, pool->object_size);

@@ -1,4 +1,4 @@
-/* Set by boot/node.c. They lie here so that each CPU has its own. */
+/* Set by boot/node.c. These globals are defined in net/ so that each CPU has its own copy. */
 #include "net/clients/cpu_store.h"
 
 struct store *node_store;

@@ -12,7 +12,7 @@
 
 struct ring {
 	_Alignas(CACHE_LINE) _Atomic uint32_t noted;
-	uint32_t written; /* pages, ever */
+	uint32_t written; /* running total of pages */
 	_Alignas(CACHE_LINE) _Atomic uint32_t taken;
 	struct change {
 		struct page_range range;
@@ -21,7 +21,7 @@ struct ring {
 };
 
 static struct ring *rings;
-static uint32_t next_ring; /* so that all are served alike */
+static uint32_t next_ring; /* round robin, so that no CPU's ring starves */
 
 void dirty_log_init(void)
 {

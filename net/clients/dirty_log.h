@@ -20,10 +20,10 @@ struct page_range {
 /* At start-up, before memory_claim_rest(). */
 void dirty_log_init(void);
 
-/* Whether this CPU may note one more change. */
+/* Whether this CPU's ring has room for one more change. */
 bool dirty_log_has_room(void);
 
-/* `written` is how many pages it put there; a removal has none. */
+/* `written` is the number of pages that the change stored: 0 for a removal. */
 void dirty_log_append(const struct page_range *range, uint32_t written);
 
 /* For the holder of the admin lock. */

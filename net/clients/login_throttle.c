@@ -26,7 +26,7 @@ struct throttle {
 	_Atomic uint64_t failures;
 	_Atomic uint32_t log_clear_s; /* when the lines logged so far will have been paid for */
 	uint32_t hash_factor;
-	/* The address above, and below it the second at which its debt ends. */
+	/* High 32 bits: the source address. Low 32 bits: the second at which its debt ends. */
 	_Atomic uint64_t sources[1U << SOURCE_BITS];
 };
 

@@ -16,11 +16,11 @@ enum migration_state {
 	/* From here on the client has no connections. */
 	MIGRATION_STOPPED,  /* until a snapshot is restored */
 	MIGRATION_ARRIVING, /* its pages are coming in */
-	MIGRATION_AWAITED,  /* they are all here, but the old node may still be in charge */
+	MIGRATION_AWAITED,  /* fully copied in, but the source may still be serving it */
 	MIGRATION_MOVED,
 };
 
-/* Where to send a client that is not here. The zero value is nowhere. */
+/* Where to redirect a client that has moved. All zeros means no redirect. */
 struct forwarding {
 	uint32_t address; /* IPv4, in network byte order */
 	uint16_t port;
@@ -30,7 +30,7 @@ struct forwarding {
 /* At start-up, before memory_claim_rest(). */
 void migration_states_init(void);
 
-/* For a number that is about to be given to a new client. */
+/* Call before a client number is given to a new client. */
 void migration_state_reset(uint32_t client);
 
 enum migration_state migration_state_of(uint32_t client);
@@ -50,17 +50,21 @@ void migration_check_deadline(uint32_t client);
 uint64_t migration_transfer_id(uint32_t client);
 void migration_set_transfer_id(uint32_t client, uint64_t transfer);
 
-/* A transfer's id is chosen so that this is not 0. */
+/*
+ * A referral is the low 16 bits of a transfer's id, and is never 0. The source gives it to the
+ * client with WIRE_MOVED. The client repeats it in its hello, which tells the target that the
+ * source has handed over.
+ */
 static inline uint16_t referral_of(uint64_t transfer)
 {
 	return (uint16_t)transfer;
 }
 
-/* Set it before the change of state that puts it to use. */
+/* Set the forwarding address before the change of state that puts it to use. */
 struct forwarding migration_forwarding(uint32_t client);
 void migration_set_forwarding(uint32_t client, struct forwarding forwarding);
 
-/* For a login that has proved itself: the right referral puts an awaited client in service. */
+/* Call for an authenticated login. The right referral puts an awaited client in service. */
 enum migration_state migration_state_at_login(uint32_t client, uint16_t referral);
 
 #endif

@@ -1,6 +1,6 @@
 /*
- * A newcomer counts itself in, adds up the counts, and leaves if there are too many. Newcomers that
- * race for the last connection may all be refused, but never all admitted.
+ * A new connection increments its client's count, sums all counts, and backs out if over the limit.
+ * Connections that race for the last place may all be refused, but never all admitted.
  */
 #include "net/clients/quota.h"
 
@@ -19,11 +19,11 @@ struct quotas {
 	client_counts tls_held[]; /* by CPU */
 };
 
-/* The terms on which one kind of connection is shared. */
-struct terms {
+/* The limits for one kind of connection: all, or TLS. */
+struct quota_limits {
 	uint32_t limit;
 	uint32_t guaranteed; /* to each client */
-	uint32_t margin;     /* more, for clients within that number and for replacements */
+	uint32_t margin;     /* allowed past the limit, for guarantees and replacements */
 };
 
 static struct quotas *quotas;
@@ -34,36 +34,36 @@ void quotas_init(void)
 }
 
 /* The guarantees are on top of the promised number, so that one client can have all of that. */
-static struct terms connection_terms(void)
+static struct quota_limits connection_limits(void)
 {
 	uint32_t promised = promised_connections(memory_usable_bytes());
 	uint32_t spare = promised / LIMIT_GUARANTEED_SHARE;
 
-	return (struct terms){ promised + spare, max_u32(spare / max_u32(clients_count(), 1), 1),
-		               spare / 2 };
+	return (struct quota_limits){ promised + spare,
+		                      max_u32(spare / max_u32(clients_count(), 1), 1), spare / 2 };
 }
 
-static struct terms tls_terms(void)
+static struct quota_limits tls_limits(void)
 {
-	return (struct terms){ tls_slots_per_cpu(memory_usable_bytes(), cpu_count()), 1, 0 };
+	return (struct quota_limits){ tls_slots_per_cpu(memory_usable_bytes(), cpu_count()), 1, 0 };
 }
 
-/* The counts include the newcomer. */
-static bool admits(const client_counts held, struct terms terms,
+/* The counts include the connection that is asking. */
+static bool admits(const client_counts held, struct quota_limits limits,
                    const struct quota_request *request)
 {
-	uint32_t taken = 0, kept = terms.guaranteed * clients_count();
+	uint32_t taken = 0, unused_guarantees = limits.guaranteed * clients_count();
 
 	for (uint32_t number = 0; number < CLIENTS_MAX; number++) {
 		uint32_t count = atomic_load(&held[number]); /* pairs with quota_acquire() */
 
 		taken += count;
-		kept -= min_u32(kept, min_u32(count, terms.guaranteed));
+		unused_guarantees -= min_u32(unused_guarantees, min_u32(count, limits.guaranteed));
 	}
-	if (request->replacing || held[request->client_number] <= terms.guaranteed)
-		return taken <= terms.limit + terms.margin;
-	/* However many clients are configured and absent, half is for those that are here. */
-	return taken + min_u32(kept, terms.limit / 2) <= terms.limit;
+	if (request->replacing || held[request->client_number] <= limits.guaranteed)
+		return taken <= limits.limit + limits.margin;
+	/* Unused guarantees hold back at most half the limit, however many clients are away. */
+	return taken + min_u32(unused_guarantees, limits.limit / 2) <= limits.limit;
 }
 
 enum quota_result quota_acquire(struct quota_hold *quota, const struct quota_request *request)
@@ -73,12 +73,12 @@ enum quota_result quota_acquire(struct quota_hold *quota, const struct quota_req
 
 	quota->count = &quotas->held[request->client_number];
 	atomic_fetch_add(quota->count, 1); /* pairs with admits(), on a racing CPU */
-	if (!admits(quotas->held, connection_terms(), request)) {
+	if (!admits(quotas->held, connection_limits(), request)) {
 		answer = QUOTA_NO_CONNECTION;
 	} else if (request->over_tls) {
 		quota->tls_count = &tls_held[request->client_number];
 		atomic_fetch_add(quota->tls_count, 1);
-		if (!admits(tls_held, tls_terms(), request))
+		if (!admits(tls_held, tls_limits(), request))
 			answer = QUOTA_NO_TLS;
 	}
 	if (answer != QUOTA_GRANTED)
@@ -107,6 +107,7 @@ void quota_note_refusal(enum quota_result answer, const char *client_name)
 	                                    now_ns + LIMIT_REFUSAL_LOG_MS * NS_PER_MS))
 		return;
 	log_line("refused %s%s at the limit of %u %s", client_name ? "client " : "a client",
-	         client_name ? client_name : "", (for_tls ? tls_terms() : connection_terms()).limit,
+	         client_name ? client_name : "",
+	         (for_tls ? tls_limits() : connection_limits()).limit,
 	         for_tls ? "TLS connections on a CPU" : "connections");
 }

@@ -9,7 +9,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* One connection's share. The zero value is none. */
+/* The counters that one connection is charged to. All zeros means none. */
 struct quota_hold {
 	_Atomic uint32_t *count;
 	_Atomic uint32_t *tls_count;

@@ -24,7 +24,7 @@ struct client {
 };
 
 struct client_table {
-	_Atomic uint32_t ever_used; /* no entry from here on has been */
+	_Atomic uint32_t ever_used; /* high-water mark: later entries have never been used */
 	_Atomic uint32_t count;
 	uint64_t last_identity;
 	uint32_t last_group;
@@ -64,7 +64,7 @@ static void end_write(struct client *client)
 	atomic_fetch_add_explicit(&client->version, 1, memory_order_release);
 }
 
-/* A name's last byte is always NUL, so even a half-written one ends. */
+/* A name's last byte is always NUL, so even a half-written name is terminated. */
 static bool is_named(const struct client *client, const char *name)
 {
 	return client->store && text_equal_any_case(client->settings.name, name);
@@ -109,7 +109,7 @@ bool clients_find(const char *name, struct client_login *login)
 
 bool clients_login_holds(const struct client_login *login)
 {
-	/* The store's grace period orders this after a cut: see store_grace_start(). */
+	/* The store's grace period orders this load after a revocation: see store_grace_start(). */
 	return atomic_load_explicit(&table->entries[login->number].epoch, memory_order_relaxed) ==
 	       login->epoch;
 }
@@ -189,7 +189,7 @@ void clients_renew(uint32_t number, const uint8_t *incarnation)
 	end_write(client);
 }
 
-/* A fleet may share a key on purpose, so each key is remarked on once: at its second holder. */
+/* A fleet may share a key on purpose, so warn only once for each key: at its second client. */
 static void warn_of_shared_key(uint32_t number)
 {
 	const struct client_settings *client = clients_settings(number), *twin = NULL;

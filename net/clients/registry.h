@@ -9,9 +9,12 @@
 #include "net/wire/pages.h"
 #include "tmem/store.h"
 
-/* A connection's hold on a client. It is plain data, and lapses when the client is cut off. */
+/*
+ * A connection's copy of its client's credentials. It is not a counted reference: it is valid only
+ * while `epoch` matches the registry's, which clients_login_holds() checks.
+ */
 struct client_login {
-	struct store_client *store; /* use only in a turn of the loop in which the login held */
+	struct store_client *store; /* use only in a turn in which the login was valid */
 	uint32_t number;            /* below CLIENTS_MAX */
 	uint64_t epoch;
 	uint64_t identity; /* differs between any two clients that ever had this number */
@@ -23,12 +26,12 @@ struct client_login {
 /* Returns false if no client of that name may log in. */
 bool clients_find(const char *name, struct client_login *login);
 
-/* Cheap enough for each call of a protocol's serve(). */
+/* Whether the login is still valid. Cheap enough for each call of a protocol's serve(). */
 bool clients_login_holds(const struct client_login *login);
 
 bool clients_may_share(const struct client_login *login, const uint8_t uuid[WIRE_UUID_SIZE]);
 
-/* How many there are, revoked or not. */
+/* The number of clients, revoked or not. */
 uint32_t clients_count(void);
 
 /* At start-up, before memory_claim_rest(). */
@@ -53,7 +56,7 @@ struct store_client *clients_store(uint32_t number);
 /* As clients_find(), but for a revoked client too. `store` is NULL if the number is not in use. */
 void clients_login(uint32_t number, struct client_login *login);
 
-/* Ends its logins and sessions, and gives it that incarnation, or for NULL a new one. */
+/* Ends the client's logins and sessions, and sets its incarnation (NULL: a random value). */
 void clients_renew(uint32_t number, const uint8_t *incarnation);
 
 /* STORE_IN_USE: the name is taken. STORE_FULL: no room for the reserve. Also STORE_TOO_MANY. */
@@ -65,7 +68,7 @@ enum store_result clients_add(const struct client_settings *settings);
  */
 enum store_result clients_change(uint32_t number, const struct client_settings *settings);
 
-/* Makes the client's logins lapse even when it gives STORE_AGAIN. */
+/* Invalidates the client's logins even when it returns STORE_AGAIN. */
 enum store_result clients_remove(uint32_t number);
 
 /* Takes the client out of the shared pools that it may no longer use. */

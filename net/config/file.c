@@ -13,7 +13,7 @@ struct section {
 	const struct setting *table; /* NULL before the first heading */
 	void *settings;
 	uint32_t heading_line;
-	uint32_t lines[MAX_SETTINGS]; /* where each was set, or 0 */
+	uint32_t lines[MAX_SETTINGS]; /* the line on which each setting was set, or 0 */
 };
 
 struct parser {

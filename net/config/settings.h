@@ -39,7 +39,7 @@ struct node_settings {
 	struct host_address address;
 	uint32_t gateway;        /* 0: none */
 	struct optional_mac mac; /* of the NIC to use */
-	bool firmware_driver;    /* even if the node has its own for the NIC */
+	bool firmware_driver;    /* use UEFI's driver even if the node has its own */
 	uint32_t mtu;
 	uint16_t page_port;
 	uint16_t admin_port;
@@ -96,7 +96,7 @@ void setting_format(const struct setting *setting, const void *settings,
 
 /* Settings that are each valid may still conflict. */
 struct settings_conflict {
-	const char *setting; /* the one to blame; NULL if all is well */
+	const char *setting; /* the setting at fault; NULL if there is no conflict */
 	const char *message;
 };
 

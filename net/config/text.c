@@ -69,7 +69,7 @@ static uint32_t next_character(struct text_reader *reader)
 	return unit > 0x10ffff || unit >> 11 == 0xd800 >> 11 ? TEXT_REPLACEMENT : unit;
 }
 
-/* The character that the writer meant. */
+/* Maps typographic spaces, dashes and quotes to ASCII, and drops invisible characters. */
 static uint32_t plain(uint32_t character)
 {
 	if (character == '\t' || character == '\f' || character == 0xa0 || character == 0x202f ||

@@ -17,7 +17,7 @@ struct text_reader {
 	const uint8_t *end;
 	uint32_t unit_size;
 	bool big_endian;
-	uint32_t line; /* the one last read, from 1 */
+	uint32_t line; /* the number of the last line read, from 1 */
 };
 
 enum text_result {

@@ -159,7 +159,7 @@ FORMATTER(seconds)
 
 TYPE(seconds, seconds, "a time from 1s to 24h");
 
-/* Sizes. One of less than a page has surely lost its unit. */
+/* Sizes. A size below one page is refused, since its unit was surely left out. */
 
 static bool read_size(const char *text, uint64_t unit, bool may_be_unlimited, void *field)
 {

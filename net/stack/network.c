@@ -94,7 +94,7 @@ uint64_t network_sleep(uint64_t idle_ns)
 {
 	uint64_t deadline = min_u64(interface_deadline_ns(), dispatch_deadline_ns());
 
-	/* The looks at the NIC grow rarer, since one with no link may keep frames for good. */
+	/* Poll for transmit completions with back-off: a NIC with no link may never finish. */
 	if (transmit_is_pending())
 		deadline = min_u64(deadline, net_now_ns + idle_ns);
 	if (cpu_queue_arm(true) ||

@@ -34,7 +34,7 @@ typedef uint64_t wire_u64;
 #define WIRE_MAX_RUN       32U   /* pages in one put or get */
 #define WIRE_MAX_FLUSH_RUN 4096U /* pages in one flush */
 #define WIRE_REPLAY_WINDOW 128U  /* a session's latest requests, whose outcomes the node keeps */
-#define WIRE_TAKE_WINDOW   16U   /* its latest pages taken from persistent pools, likewise */
+#define WIRE_TAKE_WINDOW   16U   /* a session's latest persistent pages taken, also kept */
 
 #define WIRE_MAX_TAG 0x00ffffffffffffffULL
 

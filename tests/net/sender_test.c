@@ -33,7 +33,7 @@ struct result {
 static struct message travelling[LINK_SIZE];
 static uint32_t travelling_count;
 static uint64_t now_ns, seed = 1;
-static struct ranges early;
+static struct ranges out_of_order;
 static uint32_t received_end;
 
 static void launch(const struct conditions *link, struct message message, uint32_t jitter)
@@ -51,18 +51,18 @@ static void receive(const struct conditions *link, struct range data)
 
 	assert_false(sequence_before(received_end + link->window, data.end));
 	if (sequence_before(received_end, data.start))
-		ranges_add(&early, data);
+		ranges_add(&out_of_order, data);
 	else
 		received_end = sequence_max(received_end, data.end);
-	ranges_drop_before(&early, received_end);
-	if (early.count > 0 && early.at[0].start == received_end)
-		received_end = early.at[0].end;
-	ranges_drop_before(&early, received_end);
+	ranges_drop_before(&out_of_order, received_end);
+	if (out_of_order.count > 0 && out_of_order.at[0].start == received_end)
+		received_end = out_of_order.at[0].end;
+	ranges_drop_before(&out_of_order, received_end);
 
 	ack.number = received_end;
 	ack.duplicate = link->no_sack;
-	ack.sack_count = link->no_sack ? 0 : min_u32(early.count, SENDER_MAX_SACKS);
-	memcpy(ack.sacks, early.at, sizeof(ack.sacks));
+	ack.sack_count = link->no_sack ? 0 : min_u32(out_of_order.count, SENDER_MAX_SACKS);
+	memcpy(ack.sacks, out_of_order.at, sizeof(ack.sacks));
 	launch(link, (struct message){ .ack = ack }, 0);
 }
 
@@ -113,7 +113,7 @@ static struct result transfer(struct conditions link)
 
 	link.window = link.window ? link.window : 256 * KIB;
 	link.delay_steps = link.delay_steps ? link.delay_steps : 5;
-	now_ns = travelling_count = early.count = 0;
+	now_ns = travelling_count = out_of_order.count = 0;
 	received_end = FIRST;
 	sender_init(&sender, FIRST, MSS);
 	while (sender.acknowledged != FIRST + link.bytes) {

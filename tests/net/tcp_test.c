@@ -44,10 +44,10 @@ static void early_data_is_kept_and_reported(void **state)
 {
 	struct remote *remote = remote_connect(AUTHENTICATED(0), ECHO_PORT);
 	struct segment late = remote_segment(remote, 0, 1000);
-	struct segment early = remote_segment(remote, 1000, 5000);
+	struct segment out_of_order = remote_segment(remote, 1000, 5000);
 
 	(void)state;
-	rig_inject(&early);
+	rig_inject(&out_of_order);
 	rig_run(0);
 	assert_int_equal(remote->first_sack.start, 1000);
 	assert_int_equal(remote->first_sack.end, 6000);

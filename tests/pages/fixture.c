@@ -29,7 +29,7 @@ enum store_result __wrap_store_put(struct store_cpu *cpu, struct store_client *c
                                    uint32_t size, uint32_t flags)
 {
 	if (fixture.store_is_short)
-		return flags & STORE_PUT_LAST_TRY ? STORE_FULL : STORE_AGAIN;
+		return flags & STORE_PUT_NO_RETRY ? STORE_FULL : STORE_AGAIN;
 	return __real_store_put(cpu, client, handle, data, size, flags);
 }
 

@@ -159,7 +159,7 @@ static enum store_result put_once(struct rig_pool pool, uint32_t index, uint32_t
 }
 
 /* A CPU that never polls keeps every replaced page from being freed. */
-static void a_last_try_is_refused_unless_its_room_is_reserved(void **state)
+static void a_put_with_no_retry_is_refused_unless_its_room_is_reserved(void **state)
 {
 	struct store_policy reserving = STORE_DEFAULT_POLICY;
 	struct store_client *clients[2];
@@ -179,13 +179,13 @@ static void a_last_try_is_refused_unless_its_room_is_reserved(void **state)
 		assert_in_range(puts, 0, rig.bytes / STORE_PAGE_SIZE);
 
 	assert_int_equal(rig_get(plain, 0, 0, 0), page_value(PAGE_RANDOM, 0));
-	assert_int_equal(put_once(plain, 0, STORE_PUT_LAST_TRY), STORE_FULL);
+	assert_int_equal(put_once(plain, 0, STORE_PUT_NO_RETRY), STORE_FULL);
 	assert_int_equal(rig_get(plain, 0, 0, 0), NO_PAGE);
-	assert_int_equal(put_once(reserved, 1, STORE_PUT_LAST_TRY), STORE_FULL);
-	assert_int_equal(put_once(reserved, 0, STORE_PUT_LAST_TRY), STORE_AGAIN);
+	assert_int_equal(put_once(reserved, 1, STORE_PUT_NO_RETRY), STORE_FULL);
+	assert_int_equal(put_once(reserved, 0, STORE_PUT_NO_RETRY), STORE_AGAIN);
 	assert_int_equal(rig_get(reserved, 0, 0, 0), page_value(PAGE_RANDOM, 0));
 	rig_settle(&rig);
-	assert_int_equal(put_once(reserved, 0, STORE_PUT_LAST_TRY), STORE_OK);
+	assert_int_equal(put_once(reserved, 0, STORE_PUT_NO_RETRY), STORE_OK);
 	rig_close(&rig, clients, 2);
 }
 
@@ -229,7 +229,7 @@ static void a_write_changes_part_of_a_page_or_nothing(void **state)
 	assert_int_equal(store_write(cpu, pool.client, &handle, 101, "x", 1, 0), STORE_OK);
 	rig_fill(pool, 1, PAGE_RANDOM);
 	page_make(page, PAGE_RANDOM);
-	assert_int_equal(store_write(cpu, pool.client, &handle, 1, page, 4095, STORE_PUT_LAST_TRY),
+	assert_int_equal(store_write(cpu, pool.client, &handle, 1, page, 4095, STORE_PUT_NO_RETRY),
 	                 STORE_FULL);
 	assert_int_equal(store_get(cpu, pool.client, &handle, page, NULL, 0), STORE_OK);
 	assert_memory_equal(page, expected, sizeof(page));
@@ -326,7 +326,7 @@ int main(void)
 		FIXTURE_TEST(greedy_clients_leave_some_pools_for_the_others),
 		FIXTURE_TEST(a_shared_pool_and_its_charges_outlive_the_founder),
 		FIXTURE_TEST(every_refusal_removes_the_old_page),
-		cmocka_unit_test(a_last_try_is_refused_unless_its_room_is_reserved),
+		cmocka_unit_test(a_put_with_no_retry_is_refused_unless_its_room_is_reserved),
 		FIXTURE_TEST(a_limit_is_exact_and_flushing_frees_it),
 		FIXTURE_TEST(a_prepaid_pool_takes_any_write_on_a_full_node),
 		FIXTURE_TEST(a_write_changes_part_of_a_page_or_nothing),

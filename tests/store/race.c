@@ -104,7 +104,7 @@ static enum store_result put(struct racer *racer, uint32_t number, struct store_
 	/* Some content recurs, for deduplication. */
 	uint32_t serial = dice % 4 ? ++racer->serial * RACE_CPUS + number : racer->serial % 2;
 	uint32_t value = page_value((enum page_kind)kind, serial);
-	uint32_t flags = racer->serial % 8 ? 0 : STORE_PUT_LAST_TRY;
+	uint32_t flags = racer->serial % 8 ? 0 : STORE_PUT_NO_RETRY;
 	enum store_result result = page_put(racer->cpu, client, *handle, value, flags);
 
 	if (result != STORE_AGAIN)

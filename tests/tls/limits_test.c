@@ -15,7 +15,7 @@ static enum service_next next_after(struct peer *peer, uint64_t seconds)
 	return peer->link->next;
 }
 
-static void a_farewell_that_is_never_read_ends_in_time(void **state)
+static void a_close_notify_that_is_never_read_ends_in_time(void **state)
 {
 	struct peer peer = logged_in("alice");
 	const struct wire_request goodbye = peer_request(&peer, WIRE_GOODBYE, 0, 0, 0);
@@ -151,7 +151,7 @@ static void a_link_keeps_its_place_only_once_it_has_logged_in(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(a_farewell_that_is_never_read_ends_in_time),
+		cmocka_unit_test(a_close_notify_that_is_never_read_ends_in_time),
 		cmocka_unit_test(a_first_record_that_is_too_long_is_not_waited_for),
 		cmocka_unit_test(every_session_can_shake_hands_at_once),
 		cmocka_unit_test(a_link_keeps_its_place_only_once_it_has_logged_in), /* takes all */

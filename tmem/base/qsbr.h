@@ -34,7 +34,7 @@ struct qsbr_cpu {
 
 	_Alignas(64) struct qsbr *shared;
 	struct qsbr_list queued;  /* callbacks whose grace period has not started */
-	struct qsbr_list waiting; /* those that wait for the epoch `waiting_for` */
+	struct qsbr_list waiting; /* callbacks that wait for the epoch `waiting_for` */
 	struct qsbr_list ready;
 	uint64_t waiting_for;
 	uint64_t requested; /* the furthest epoch that this CPU has asked for */

@@ -25,14 +25,14 @@ enum form {
 	FORM_INVALID = 7,
 };
 
-#define SLOT_EMPTY      ((slot_t)0)      /* no frame has offset 0 */
-#define SLOT_FROZEN     ((slot_t)1 << 3) /* its node is being replaced: read, but do not write */
-#define SLOT_SHARED     ((slot_t)1 << 4) /* `where` is a dedup entry; form and size may be stale */
-#define SLOT_UNTRIED    ((slot_t)1 << 5) /* compression has not been tried */
-#define SLOT_YOUNG      ((slot_t)1 << 6) /* put or read since the ageing hand passed */
-#define SLOT_REFERENCED ((slot_t)1 << 7) /* read since the eviction hand passed */
-#define SLOT_HOT        ((slot_t)1 << 8) /* has shown reuse, and is safe from scans */
-#define SLOT_SPARED     ((slot_t)1 << 9) /* has had the second chance of a body with several owners */
+#define SLOT_EMPTY            ((slot_t)0)      /* no frame has offset 0 */
+#define SLOT_FROZEN           ((slot_t)1 << 3) /* read-only: the index node is being replaced */
+#define SLOT_SHARED           ((slot_t)1 << 4) /* `where` is a dedup entry; form, size may be stale */
+#define SLOT_COMPRESS_PENDING ((slot_t)1 << 5) /* compression has not been tried */
+#define SLOT_YOUNG            ((slot_t)1 << 6) /* put or read since the ageing hand passed */
+#define SLOT_REFERENCED       ((slot_t)1 << 7) /* read since the eviction hand passed */
+#define SLOT_HOT              ((slot_t)1 << 8) /* has shown reuse, and is safe from scans */
+#define SLOT_SECOND_CHANCE    ((slot_t)1 << 9) /* eviction has skipped this shared page once */
 
 #define SLOT_FORM_MASK   ((slot_t)7)
 #define SLOT_AGE_SHIFT   10
@@ -42,8 +42,8 @@ enum form {
 #define SLOT_WHERE_SHIFT 22
 #define SLOT_WHERE_BITS  42
 
-/* What stays with a page when its body is replaced. */
-#define SLOT_HISTORY (SLOT_YOUNG | SLOT_REFERENCED | SLOT_HOT | SLOT_SPARED | SLOT_AGE_MASK)
+/* The bits that a page keeps when its body is replaced. */
+#define SLOT_HISTORY (SLOT_YOUNG | SLOT_REFERENCED | SLOT_HOT | SLOT_SECOND_CHANCE | SLOT_AGE_MASK)
 
 static inline slot_t slot_make(enum form form, uint32_t size, uint64_t where)
 {
@@ -80,7 +80,10 @@ static inline slot_t slot_with_age(slot_t slot, uint32_t age)
 	return (slot & ~SLOT_AGE_MASK) | (slot_t)age << SLOT_AGE_SHIFT;
 }
 
-/* A shared slot's `where`: the entry, and above it how many owners that last had. */
+/*
+ * A shared slot's `where`: the dedup entry in the low 32 bits, and above them a cached count of the
+ * entry's owners, among which the body's cost is divided.
+ */
 #define SLOT_MAX_SHARERS 1023U
 
 static inline uint32_t slot_entry(slot_t slot)

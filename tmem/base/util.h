@@ -16,7 +16,7 @@ static inline uint64_t round_up(uint64_t value, uint64_t multiple)
 	return (value + multiple - 1) / multiple * multiple;
 }
 
-/* For a sum over CPUs, of which one's decrease may be seen before another's increase. */
+/* A sum over CPUs can dip below zero, if one CPU's decrease is seen before another's increase. */
 static inline int64_t not_negative(int64_t value)
 {
 	return value > 0 ? value : 0;

@@ -33,12 +33,12 @@ void content_examine(struct content *content, const void *page)
 		content->form = FORM_TRIMMED;
 		content->size = 8 * words;
 	}
-	content->untried = content->size > TOO_SHORT_TO_COMPRESS;
+	content->compress_pending = content->size > TOO_SHORT_TO_COMPRESS;
 }
 
 void content_offer_block(struct content *content, const void *block, uint32_t size)
 {
-	content->untried = false;
+	content->compress_pending = false;
 	if (size + 8 <= content->size && size <= HEAP_MAX_RECORD) {
 		content->form = FORM_LZ4;
 		content->data = block;
@@ -50,7 +50,7 @@ void content_compress(struct heap_cpu *cpu, struct content *content)
 {
 	int size;
 
-	if (!content->untried)
+	if (!content->compress_pending)
 		return;
 	_Static_assert(sizeof(cpu->scratch.lz4) >= sizeof(LZ4_stream_t), "");
 	/* With room for the worst case, LZ4 leaves its checks of the output out. */

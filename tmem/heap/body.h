@@ -17,7 +17,7 @@ struct content {
 	enum form form;
 	const void *data;
 	uint32_t size;
-	bool untried;
+	bool compress_pending;
 };
 
 /* Finds filled pages and trailing zeros. */
@@ -57,7 +57,7 @@ void body_free(struct heap_cpu *cpu, const struct key *key, slot_t body);
 #define DEDUP_HEADER_SIZE 16U  /* a shared record's key holds the domain, which is never 0 */
 #define DEDUP_CHUNK       512U /* entries that are cleared together, when first needed */
 
-/* Where bodies with some content are, if anywhere. */
+/* The hash bucket in which a body with a given content would be. */
 struct dedup_bucket {
 	uint64_t domain;
 	uint64_t tag;
@@ -86,7 +86,7 @@ uint32_t dedup_owners(const struct heap *heap, uint32_t entry);
 /* The entry's body if it has an owner, or else SLOT_EMPTY. */
 slot_t dedup_live_body(const struct heap *heap, uint32_t entry);
 
-/* Swaps a live entry's body for one with the same content. Frees the one not used. */
+/* Swaps a live entry's body for another with the same content. Frees whichever is left unused. */
 bool dedup_replace(struct heap_cpu *cpu, const struct key *key, slot_t before, slot_t after);
 
 /* A shared page's slot, with the form, size and number of owners that its body has now. */

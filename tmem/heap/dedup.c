@@ -64,7 +64,7 @@ static void count_saving(struct heap_cpu *cpu, slot_t body, int64_t copies)
 	counter_add(&cpu->dedup_saved_bytes, copies * size);
 }
 
-/* False while another CPU is clearing it. */
+/* Clears a chunk of the table on first use. False while another CPU is clearing the chunk. */
 static bool make_ready(const struct heap *heap, uint32_t chunk)
 {
 	_Atomic uint8_t *state = &heap->dedup.chunk_states[chunk];
@@ -199,7 +199,7 @@ slot_t dedup_resolve(const struct heap *heap, slot_t page)
 {
 	if (page & SLOT_SHARED)
 		return body_in(heap, atomic_load(&heap->dedup.entries[slot_entry(page)]));
-	return page & ~(SLOT_HISTORY | SLOT_UNTRIED);
+	return page & ~(SLOT_HISTORY | SLOT_COMPRESS_PENDING);
 }
 
 uint32_t dedup_owners(const struct heap *heap, uint32_t entry)
@@ -242,5 +242,6 @@ slot_t dedup_refresh(const struct heap *heap, slot_t page)
 	/* A body changes size only with its form, so it is seldom touched here. */
 	if ((enum form)(word & FORM_MASK) != slot_form(page))
 		body = body_in(heap, word);
-	return slot_share(body, slot_entry(page), sharers) | (page & (SLOT_HISTORY | SLOT_UNTRIED));
+	return slot_share(body, slot_entry(page), sharers) |
+	       (page & (SLOT_HISTORY | SLOT_COMPRESS_PENDING));
 }

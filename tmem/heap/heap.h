@@ -65,14 +65,14 @@ struct segment_range {
 	uint32_t first; /* by number */
 	uint32_t count;
 	uint32_t numa_node;
-	_Atomic uint32_t cut; /* how many of them have ever been used */
+	_Atomic uint32_t touched; /* segments ever used; the rest have never been touched */
 };
 
 struct heap {
 	uintptr_t base;
 	int64_t capacity; /* what the costs of all items may add up to */
 	uint32_t segment_count;
-	uint32_t reserve_segments; /* free ones that only HEAP_USE_RESERVE may take */
+	uint32_t reserve_segments; /* free segments that only HEAP_USE_RESERVE may take */
 	uint32_t low_watermark;    /* with fewer free segments than this, memory is short */
 	uint32_t numa_node_count;
 	uint32_t range_count;
@@ -87,9 +87,9 @@ struct heap {
 	_Alignas(64) _Atomic uint32_t free_segments;
 	_Alignas(64) _Atomic int64_t occupied; /* bytes, as far as the CPUs have published them */
 	struct {
-		/* Stacks: the top's number plus one, and above it a version that defeats ABA. */
+		/* Lock-free stacks. Low 32 bits: the top segment's number + 1. High: an ABA tag. */
 		_Alignas(64) _Atomic uint64_t lists[SEGMENT_LISTS];
-		_Atomic uint32_t next_range; /* none before it has uncut segments of this node */
+		_Atomic uint32_t next_range; /* first range that may have untouched segments */
 	} numa[STORE_MAX_NUMA_NODES];
 };
 
@@ -114,7 +114,7 @@ struct heap_cpu {
 	struct {
 		_Alignas(64) char lz4[16448];
 		char page[STORE_PAGE_SIZE];  /* the page being stored or compressed */
-		char other[STORE_PAGE_SIZE]; /* the one that it is compared with */
+		char other[STORE_PAGE_SIZE]; /* the stored page that dedup compares it with */
 		char block[STORE_PAGE_SIZE + 64];
 	} scratch;
 };
@@ -141,10 +141,10 @@ static inline struct segment *segment_of(const void *inside)
 	return (struct segment *)((uintptr_t)inside & ~(SEGMENT_SIZE - 1));
 }
 
-/* Owns a free segment, unless that would leave fewer than `spare`. Returns NULL then. */
+/* Takes ownership of a free segment. Returns NULL if that would leave fewer than `spare`. */
 struct segment *segment_take(struct heap_cpu *cpu, enum segment_kind kind, uint32_t spare);
 
-/* Owns a closed segment of that NUMA node, kind and level, if one is found quickly. */
+/* Takes ownership of a closed segment of that NUMA node, kind and level, or returns NULL. */
 struct segment *segment_claim(struct heap_cpu *cpu, uint32_t numa_node, enum segment_kind kind,
                               enum segment_level level);
 
@@ -181,7 +181,7 @@ void *heap_record_data(const void *record);
 uint32_t heap_record_data_size(const void *record);
 void heap_key(const void *item, struct key *key);
 
-/* Steps from NULL to NULL through the items, live or dead, of a segment that the caller owns. */
+/* Iterates over an owned segment's items, live or dead. Starts and ends with NULL. */
 void *heap_next_in(struct segment *segment, void *previous);
 
 /* The capacity that is not occupied. Other CPUs' changes show once they have published them. */

@@ -44,19 +44,19 @@ static struct segment *pop(struct heap *heap, uint32_t numa_node, uint32_t list)
 	return NULL;
 }
 
-/* Touches a segment for the first time. */
-static struct segment *cut(struct heap *heap, uint32_t numa_node)
+/* Initialises the NUMA node's next never-used segment. Returns NULL if none is left. */
+static struct segment *take_untouched(struct heap *heap, uint32_t numa_node)
 {
 	_Atomic uint32_t *next_range = &heap->numa[numa_node].next_range;
 
 	for (uint32_t i = atomic_load(next_range); i < heap->range_count; i++) {
 		struct segment_range *range = &heap->ranges[i];
-		uint32_t done = atomic_load(&range->cut);
+		uint32_t done = atomic_load(&range->touched);
 
 		while (range->numa_node == numa_node && done < range->count) {
 			struct segment *segment = segment_at(heap, range->first + done);
 
-			if (atomic_compare_exchange_weak(&range->cut, &done, done + 1)) {
+			if (atomic_compare_exchange_weak(&range->touched, &done, done + 1)) {
 				memset(segment, 0, sizeof(*segment));
 				segment->numa_node = numa_node;
 				return segment;
@@ -78,13 +78,13 @@ struct segment *segment_take(struct heap_cpu *cpu, enum segment_kind kind, uint3
 			return NULL;
 	} while (!atomic_compare_exchange_weak(&heap->free_segments, &available, available - 1));
 
-	/* A segment is listed before it is counted, so one is there for each CPU that gets here. */
+	/* Segments are listed before they are counted, so this loop always finds a segment. */
 	for (uint32_t distance = 0; !segment; distance++) {
 		uint32_t numa_node = (cpu->numa_node + distance) % heap->numa_node_count;
 
 		segment = pop(heap, numa_node, FREE_LIST);
 		if (!segment)
-			segment = cut(heap, numa_node);
+			segment = take_untouched(heap, numa_node);
 	}
 	counter_add(&cpu->segments_taken[segment->numa_node != cpu->numa_node], 1);
 	atomic_store(&segment->kind, kind);

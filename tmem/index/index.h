@@ -20,7 +20,7 @@ struct index {
 
 /* A record, of which the key is the header. */
 struct index_node {
-	struct key key; /* any key that has been below it */
+	struct key key; /* any key that has been in this node's subtree */
 	_Atomic uint64_t state;
 	_Atomic slot_t slots[KEY_RADIX];
 	struct qsbr_head qsbr; /* for the root of a subtree that has been cut off */
@@ -31,7 +31,7 @@ struct index_node {
 /* The most that a page can cost: a frame, a leaf of its own, and the branch that leads to it. */
 #define INDEX_WORST_PAGE_COST (HEAP_FRAME_COST + 2 * INDEX_NODE_COST)
 
-/* Where a page is or would be, and what was there. */
+/* The result of a look-up: the key's leaf, and the slot value that was read from it. */
 struct index_cursor {
 	struct index_node *leaf; /* NULL if there is none yet */
 	slot_t page;

@@ -16,7 +16,7 @@
  */
 #include "tmem/index/index.h"
 
-/* A node's state: a count of full slots and insertions in flight, or this and its copy's offset. */
+/* A node's state: a count of full slots and insertions in flight, or SEALED + its copy's offset. */
 #define SEALED     ((uint64_t)1 << 63)
 #define UNCOUNTED  ((uint64_t)0)
 #define NOT_COPIED ((slot_t)FORM_INVALID)

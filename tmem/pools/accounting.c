@@ -53,7 +53,8 @@ static void publish_item(struct pool_tables *tables, struct pool *pool, enum acc
 	}
 	if (pool->kind != STORE_PERSISTENT)
 		atomic_fetch_add(&payer->ephemeral[item], change);
-	else if (item == ACCOUNT_UNTRIED_PAGES || (item == ACCOUNT_PAGES && !pool->prepaid_pages))
+	else if (item == ACCOUNT_COMPRESS_PENDING ||
+	         (item == ACCOUNT_PAGES && !pool->prepaid_pages))
 		atomic_fetch_add(&payer->persistent[item], change);
 	else if (item == ACCOUNT_BYTES && !pool->prepaid_pages)
 		change_balance(tables, payer, change);
@@ -139,7 +140,8 @@ void account_page(struct pool_cpu *cpu, struct pool *pool, const struct key *key
 	int64_t *batch = batch_for(cpu, pool);
 
 	batch[ACCOUNT_HOT_PAGES] += !!(after & SLOT_HOT) - !!(before & SLOT_HOT);
-	batch[ACCOUNT_UNTRIED_PAGES] += !!(after & SLOT_UNTRIED) - !!(before & SLOT_UNTRIED);
+	batch[ACCOUNT_COMPRESS_PENDING] +=
+		!!(after & SLOT_COMPRESS_PENDING) - !!(before & SLOT_COMPRESS_PENDING);
 	if (charged_alike(before, after))
 		return;
 	if (before != SLOT_EMPTY)

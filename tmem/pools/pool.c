@@ -37,7 +37,7 @@ static enum store_result prepay(struct pool_cpu *cpu, struct store_client *clien
 	return STORE_OK;
 }
 
-/* The link to the shared pool with that UUID, or the one at the end of their chain. */
+/* The link to the shared pool with that UUID, or else the NULL link that ends the list. */
 static struct pool **find_shared(struct pool_tables *tables, const uint8_t uuid[STORE_UUID_SIZE])
 {
 	struct pool **link = &tables->shared_pools;

@@ -24,7 +24,7 @@ enum account_item {
 	ACCOUNT_PAGES,
 	ACCOUNT_BYTES,
 	ACCOUNT_HOT_PAGES,
-	ACCOUNT_UNTRIED_PAGES,
+	ACCOUNT_COMPRESS_PENDING,
 	ACCOUNT_ITEMS,
 };
 
@@ -88,7 +88,7 @@ struct store_client {
 	_Atomic uint16_t members[STORE_POOLS_PER_CLIENT];
 	_Atomic uint32_t positions_used;
 	uint32_t member_count;
-	uint32_t next_generation; /* the rest of an id */
+	uint32_t next_generation; /* for the upper bits of the next pool id */
 	_Atomic uint32_t refs;    /* one until it is removed, and one for each pool it pays for */
 	_Atomic uint64_t prepaid_pages;
 	struct qsbr_head qsbr;
@@ -99,7 +99,7 @@ struct store_client {
 	_Alignas(64) _Atomic uint32_t teardowns; /* this client's part of the tables' count */
 
 	/* Reclaim keeps its progress through this client here. Nothing in pools/ uses it. */
-	_Atomic uint32_t failed_scans; /* in a row, that evicted nothing */
+	_Atomic uint32_t failed_scans; /* consecutive scans that evicted nothing */
 	_Atomic uint64_t next_ageing_ms;
 	_Atomic uint64_t next_compressing_ms;
 	struct clock_hand eviction_hand;
@@ -111,7 +111,7 @@ struct pool_tables {
 	uint32_t cpu_count;
 	uint32_t max_clients;
 	uint32_t max_pools;
-	_Atomic uint32_t clients_used; /* no entry past these has ever been live */
+	_Atomic uint32_t clients_used; /* high-water mark of `clients` */
 	struct store_client *clients;
 	struct member *members;
 	struct pool *pools;
@@ -129,7 +129,7 @@ struct pool_tables {
 	_Atomic uint32_t client_count;
 	_Atomic uint32_t member_count;
 	_Atomic uint32_t pool_count;
-	_Atomic uint32_t pool_entries; /* those and the ones still being freed */
+	_Atomic uint32_t pool_entries; /* live pools, plus pools still being freed */
 	struct pool *shared_pools;
 };
 
@@ -138,9 +138,9 @@ struct pool_cpu {
 	struct cpu_counters counters;
 	struct pool_tables *shared;
 	uint32_t number;
-	struct pool *batch_pool; /* the one to which the unpublished changes belong, or NULL */
+	struct pool *batch_pool; /* the pool that `batch` belongs to, or NULL */
 	int64_t batch[ACCOUNT_ITEMS];
-	struct qsbr_list subtrees; /* that are this CPU's to free */
+	struct qsbr_list subtrees; /* unlinked subtrees that this CPU must free */
 };
 
 static inline struct store_client *pool_payer(const struct pool *pool)

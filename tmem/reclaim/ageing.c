@@ -13,7 +13,7 @@ struct ageing_scan {
 	enum late_compression compression;
 };
 
-/* Returns false if it should be tried again: for want of memory, or because the page changed. */
+/* Returns false if the caller must leave the slot alone: no memory, or the slot has changed. */
 static bool compress(struct clock_scan *scan, struct pool *pool, const struct key *key,
                      struct index_cursor cursor)
 {
@@ -52,10 +52,11 @@ static void visit(struct clock_scan *scan, struct pool *pool, const struct key *
 	bool cold = !(cursor.page & SLOT_YOUNG);
 	slot_t page = cursor.page & ~SLOT_YOUNG;
 
-	if (page & SLOT_UNTRIED && pass->compression >= (cold ? COMPRESS_COLD : COMPRESS_ANY)) {
+	if (page & SLOT_COMPRESS_PENDING &&
+	    pass->compression >= (cold ? COMPRESS_COLD : COMPRESS_ANY)) {
 		if (!compress(scan, pool, key, cursor))
 			return;
-		page &= ~SLOT_UNTRIED;
+		page &= ~SLOT_COMPRESS_PENDING;
 	}
 	if (pass->ageing && cold && pool->kind != STORE_PERSISTENT)
 		page = evict_age(page);

@@ -9,8 +9,8 @@
 #define BUSY_POLLS_PER_IDLE_STEP 8U
 #define STEPS_PER_COMMITMENT     8U
 
-/* When fewer than one page in so many is untried, they wait for the next lap of ageing. */
-#define PAGES_PER_UNTRIED_PAGE 64
+/* Below one page in this many, pages pending compression wait for the next lap of ageing. */
+#define PAGES_PER_PENDING_PAGE 64
 
 static enum store_compression compression_for(const struct reclaim_cpu *cpu,
                                               const struct store_client *client)
@@ -32,7 +32,7 @@ bool reclaim_compresses_now(const struct reclaim_cpu *cpu, const struct store_cl
 {
 	enum store_compression mode = compression_for(cpu, client);
 
-	/* With half the room gone since late compression began, it is behind or has finished. */
+	/* Compress in the put once half the room at which late compression starts is gone. */
 	if (mode == STORE_COMPRESS_AUTO)
 		return room(cpu) < cpu->shared->compress_below / 2;
 	return mode == STORE_COMPRESS_ALWAYS;
@@ -65,7 +65,7 @@ static bool for_some_client(struct reclaim_cpu *cpu,
 
 static bool compress_any(struct reclaim_cpu *cpu, struct store_client *client)
 {
-	if (!may_compress(cpu, client) || total(client, ACCOUNT_UNTRIED_PAGES) <= 0)
+	if (!may_compress(cpu, client) || total(client, ACCOUNT_COMPRESS_PENDING) <= 0)
 		return false;
 	ageing_step(cpu, client, false, COMPRESS_ANY);
 	return true;
@@ -73,7 +73,7 @@ static bool compress_any(struct reclaim_cpu *cpu, struct store_client *client)
 
 static bool compress_persistent(struct reclaim_cpu *cpu, struct store_client *client)
 {
-	return client->persistent[ACCOUNT_UNTRIED_PAGES] > 0 && compress_any(cpu, client);
+	return client->persistent[ACCOUNT_COMPRESS_PENDING] > 0 && compress_any(cpu, client);
 }
 
 /* Returns false if there is nothing left to free. */
@@ -176,8 +176,8 @@ static bool age_if_due(struct reclaim_cpu *cpu, struct store_client *client)
 	bool compressing = may_compress(cpu, client) &&
 	                   (room(cpu) < cpu->shared->compress_below ||
 	                    compression_for(cpu, client) == STORE_COMPRESS_ALWAYS);
-	bool worth_a_lap = total(client, ACCOUNT_UNTRIED_PAGES) >
-	                   total(client, ACCOUNT_PAGES) / PAGES_PER_UNTRIED_PAGE;
+	bool worth_a_lap = total(client, ACCOUNT_COMPRESS_PENDING) >
+	                   total(client, ACCOUNT_PAGES) / PAGES_PER_PENDING_PAGE;
 	enum clock_result result;
 
 	if (!ageing && !(compressing && worth_a_lap && client->next_compressing_ms <= now_ms))

@@ -11,7 +11,7 @@ bool replace_body(struct pool_cpu *cpu, struct pool *pool, const struct key *key
                   struct index_cursor cursor, slot_t body)
 {
 	slot_t before = dedup_resolve(cpu->heap.shared, cursor.page);
-	slot_t kept = SLOT_HISTORY | (slot_form(body) == FORM_LZ4 ? 0 : SLOT_UNTRIED);
+	slot_t kept = SLOT_HISTORY | (slot_form(body) == FORM_LZ4 ? 0 : SLOT_COMPRESS_PENDING);
 
 	while (pool_swap(cpu, pool, key, cursor, body | (cursor.page & kept)) != INDEX_DONE) {
 		cursor = index_find(&pool->index, key);
@@ -124,7 +124,7 @@ bool compact_step(struct reclaim_cpu *cpu, enum segment_level least)
 		void *item = heap_next_in(cpu->compacting, cpu->last_moved);
 
 		if (!item || segment_is_empty(cpu->compacting, 0)) {
-			/* Keep it until its frames are free, or puts would refill them. */
+			/* Keep the segment until its frames are free, or puts would refill them. */
 			qsbr_call(&cpu->pools.heap.qsbr, &cpu->compacting->qsbr, close_compacted);
 			cpu->compacting = NULL;
 			cpu->compacted++;

@@ -46,7 +46,7 @@ static slot_t older(slot_t page)
 
 static slot_t promoted(slot_t page)
 {
-	return slot_with_age(page & ~(SLOT_REFERENCED | SLOT_SPARED), 0) | SLOT_HOT;
+	return slot_with_age(page & ~(SLOT_REFERENCED | SLOT_SECOND_CHANCE), 0) | SLOT_HOT;
 }
 
 slot_t evict_age(slot_t page)
@@ -67,9 +67,9 @@ static slot_t next_state(const struct eviction *eviction, slot_t page)
 		return older(page);
 	if (page & SLOT_HOT)
 		return slot_with_age(page & ~SLOT_HOT, COLD_LIFE);
-	if (page & SLOT_SHARED && !(page & SLOT_SPARED) &&
+	if (page & SLOT_SHARED && !(page & SLOT_SECOND_CHANCE) &&
 	    dedup_owners(eviction->scan.cpu->heap.shared, slot_entry(page)) > 1)
-		return slot_with_age(page, 0) | SLOT_SPARED;
+		return slot_with_age(page, 0) | SLOT_SECOND_CHANCE;
 	return SLOT_EMPTY;
 }
 
@@ -82,7 +82,7 @@ static void visit(struct clock_scan *scan, struct pool *pool, const struct key *
 
 	if (page == cursor.page)
 		return;
-	if (page & SLOT_SHARED && (page & SLOT_SPARED || slot_sharers(page) > 1))
+	if (page & SLOT_SHARED && (page & SLOT_SECOND_CHANCE || slot_sharers(page) > 1))
 		page = dedup_refresh(cpu->heap.shared, page);
 	if (pool_swap(cpu, pool, key, cursor, page) != INDEX_DONE)
 		return;

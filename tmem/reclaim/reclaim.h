@@ -16,7 +16,7 @@ struct reclaim {
 	_Atomic uint32_t compress_above_percent;
 	_Atomic uint32_t free_min_permille;
 	_Atomic uint32_t free_max_permille;
-	_Atomic int64_t compress_below; /* the percentage, as bytes left */
+	_Atomic int64_t compress_below; /* compress_above_percent, as bytes of room left */
 
 	_Atomic int64_t free_target; /* the watermark, in bytes, below which reclaim runs */
 	struct ghost_table {
@@ -36,7 +36,7 @@ struct reclaim_cpu {
 	uint64_t now_ms;
 	uint64_t next_tick_ms;
 	uint32_t busy_polls;
-	bool served;          /* a page since the last poll */
+	bool served;          /* this CPU has served a page since the last poll */
 	bool idle_work;       /* there may be work that can wait */
 	uint32_t last_client; /* of the round robin */
 
@@ -122,7 +122,7 @@ enum clock_result ageing_step(struct reclaim_cpu *cpu, struct store_client *clie
 
 /* compact.c */
 
-/* Gives a page another body with the same content, and frees the one of them that is not used. */
+/* Gives a page another body with the same content, and frees whichever body is left unused. */
 bool replace_body(struct pool_cpu *cpu, struct pool *pool, const struct key *key,
                   struct index_cursor cursor, slot_t body);
 

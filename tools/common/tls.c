@@ -210,7 +210,7 @@ void tls_client_close(struct tls_client *client)
 	if (!client)
 		return;
 	ERR_set_mark();
-	/* A farewell would first push out the rest of a record that the caller has given up. */
+	/* A close_notify would first push out the rest of a record that the caller gave up. */
 	if (!client->error && !client->record_size)
 		SSL_shutdown(client->ssl);
 	ERR_pop_to_mark();

@@ -25,7 +25,7 @@ enum tls_outcome {
 enum tls_outcome tls_client_open(int fd, const char *identity, const uint8_t key[WIRE_KEY_SIZE],
                                  uint64_t deadline_ms, struct tls_client **client);
 
-/* Says farewell if the socket has room. Call it before closing that. Takes NULL too. */
+/* Sends close_notify if the socket has room. Call it before closing the socket. Takes NULL too. */
 void tls_client_close(struct tls_client *client);
 
 /*

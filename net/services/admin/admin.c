@@ -59,7 +59,7 @@ static bool try_lock(void)
 	return !atomic_flag_test_and_set_explicit(&admin_node->lock, memory_order_acquire);
 }
 
-/* For what cannot be put off. No holder of the lock ever waits. */
+/* Spins, for callers that cannot retry later. The lock is never held across a wait. */
 static void lock(void)
 {
 	while (!try_lock())

@@ -30,11 +30,11 @@ struct admin_cursor {
 
 struct admin_call {
 	const struct record *request;
-	struct record *reply; /* empty at each step; sent unless it stays so */
+	struct record *reply; /* starts each step empty, and is sent only if filled */
 	struct admin_cursor *cursor;
 	uint32_t peer_address;
 	enum admin_role role;
-	uint64_t *lease;        /* the connection's, for the extension; starts as 0 */
+	uint64_t *lease;        /* the serial of the connection's migration lease, or 0 */
 	void (*on_close)(void); /* run once the peer has had the last reply, or has gone */
 };
 

@@ -98,7 +98,10 @@ bool admin_find_client(struct admin_call *call, uint32_t *number)
 	return *number != CLIENTS_NONE;
 }
 
-/* A change would be missing from a copy that is about to take charge, or leave a hole in one. */
+/*
+ * A pool changed now would be missing from a copy about to be handed over, or corrupt an incoming
+ * copy.
+ */
 bool admin_may_change_pools(struct admin_call *call, const char *client)
 {
 	uint32_t number = clients_number(client);

@@ -61,7 +61,7 @@ static void copy_log(void)
 	char latest[ADMIN_LOG_SIZE];
 	uint32_t size = (uint32_t)log_read(latest, sizeof(latest));
 
-	/* Those who are part-way through the copy can go on if it has only grown. */
+	/* Readers that are part-way through the copy can continue if the log has only grown. */
 	if (size < admin_node->log_size ||
 	    memcmp(latest, admin_node->log, admin_node->log_size) != 0)
 		admin_node->log_changes++;

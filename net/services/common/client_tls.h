@@ -18,8 +18,8 @@ struct client_tls {
 bool client_tls_find_key(void *link, const char *identity, uint8_t key[WIRE_KEY_SIZE]);
 
 /*
- * Whether the link is TLS under this very client's key. Under any other, its owner could read and
- * change what it relays, so a protocol must refuse the client on such a link.
+ * Whether the link is TLS under this client's own key. The owner of any other key could read and
+ * change the traffic, so a protocol must refuse the client on such a link.
  */
 bool client_tls_belongs_to(const struct client_tls *link, const struct client_login *login);
 

@@ -13,8 +13,8 @@
 #include "net/wire/snapshot.h"
 
 /*
- * Repeats a call that gives STORE_AGAIN only while another CPU is within a call of the store. For
- * steps that must happen whole, whether or not their connection gets another.
+ * Spins on a call until it stops returning STORE_AGAIN. Use it only where that result means brief
+ * lock contention, in steps that must finish even if their admin connection then closes.
  */
 #define INSIST(call)                  \
 	while ((call) == STORE_AGAIN) \
@@ -24,7 +24,7 @@
 
 /* An admin connection's right to go on with a copy, for as long as it keeps making requests. */
 struct copy_lease {
-	uint64_t serial;     /* 0: there is none */
+	uint64_t serial;     /* 0: no lease is held */
 	uint64_t expires_ns; /* after which another connection may take over */
 	uint64_t patience_ns;
 	struct client_login client;
@@ -38,14 +38,14 @@ void lease_begin(struct admin_call *call, struct copy_lease *lease, uint32_t cli
                  uint64_t patience_ns);
 bool lease_client_exists(const struct copy_lease *lease);
 
-/* Undoes the copy that has this lease, if any. */
+/* Aborts the transfer that holds this lease, if any. */
 void migration_abandon(uint64_t lease);
 
 uint64_t new_transfer_id(void);
 
 /*
- * A client's referrals count up, from node to node. If they were random, one that it kept from an
- * earlier move could match by chance, and start a copy while the source is still in charge.
+ * A client's referral goes up by one with each transfer, across nodes. A random referral could
+ * match a stale one by chance, and start the target's copy while the source still serves it.
  */
 uint64_t next_transfer_id(uint32_t client);
 void continue_transfer_ids(uint32_t client, uint64_t id);
@@ -55,7 +55,7 @@ uint64_t persistent_pages_of(struct store_client *client);
 /* Destroys the pools and sessions of a client that has not been served for a grace period. */
 void clear_client(const struct client_login *client);
 
-/* source.c and target.c. Abandoning leaves any other lease alone. */
+/* source.c and target.c. The abandon functions do nothing unless `serial` is their lease. */
 
 void source_init(void);
 void source_abandon(uint64_t serial);
@@ -76,12 +76,12 @@ enum admin_step admin_transfer_write(struct admin_call *call);
 struct walk {
 	struct store_client *client;
 	bool with_tokens;
-	bool pools_stale; /* the client's may differ from those announced */
+	bool pools_stale; /* the client's pools may differ from those announced */
 	bool pools_listed;
 	bool changes_first;
 	bool has_change;
-	struct page_range change;   /* what is left of the one in hand */
-	struct store_handle cursor; /* in no pool between two */
+	struct page_range change;   /* the unsent part of the current change */
+	struct store_handle cursor; /* its pool is 0 between pools */
 	struct walk_pool {
 		uint32_t id;    /* announced, or 0 */
 		bool unvisited; /* has pages that the cursor has yet to reach */
@@ -89,7 +89,7 @@ struct walk {
 	uint32_t pools_unvisited;
 };
 
-/* Both may add one record's fields to `record`, and return false once they have nothing to do. */
+/* Each adds at most one record's fields to `record`, and returns false when it has finished. */
 bool walk_step(struct walk *walk, struct record *record);
 bool announce_pools(struct walk *walk, struct record *record);
 
@@ -98,7 +98,7 @@ bool announce_pools(struct walk *walk, struct record *record);
 struct walk_pool *walk_pool(struct walk *walk, uint32_t id);
 void walk_finish_pool(struct walk *walk, struct walk_pool *pool);
 
-/* What takes a record in: it changes nothing when it gives STORE_AGAIN. */
+/* Applies one received record on the target. After STORE_AGAIN, repeat the call. */
 typedef enum store_result intake_fn(const struct client_login *client, const struct record *record);
 
 /* The client's exports get their old tokens only if `with_tokens`. */
@@ -113,19 +113,22 @@ bool add_page(struct record *record, struct store_client *client,
               const struct store_handle *handle);
 void add_gone(struct record *record, const struct page_range *range);
 enum store_result take_page(const struct client_login *client, const struct record *record,
-                            bool last_try);
+                            bool no_retry);
 intake_fn take_gone;
 
 /* sessions.c */
 
 struct session_walk {
 	uint32_t slot;
-	uint32_t records; /* sent of the session in that slot */
+	uint32_t records; /* how many have been sent for the session in that slot */
 };
 
 bool session_walk_step(struct session_walk *walk, uint64_t client_identity, struct record *record);
 
-/* A session comes in two steps, a grace period apart, and is held while its taken pages follow. */
+/*
+ * A session is restored in two steps, claim and fill, a grace period apart. The target stays
+ * attached to it while its `taken` records arrive.
+ */
 enum store_result claim_carried_session(const struct client_login *client,
                                         const struct record *record, struct session_hold *hold);
 enum store_result fill_carried_session(const struct session_hold *hold,

@@ -68,7 +68,7 @@ static bool read_handle(const struct client_login *client, const struct record *
 }
 
 enum store_result take_page(const struct client_login *client, const struct record *record,
-                            bool last_try)
+                            bool no_retry)
 {
 	struct store_handle handle;
 	struct field data;
@@ -77,7 +77,7 @@ enum store_result take_page(const struct client_login *client, const struct reco
 	    data.size == 0 || data.size > STORE_PAGE_SIZE)
 		return BAD_RECORD;
 	return store_put(this_store_cpu, client->store, &handle, data.value, data.size,
-	                 STORE_PUT_THAWED | (last_try ? STORE_PUT_LAST_TRY : 0U));
+	                 STORE_PUT_IGNORE_FREEZE | (no_retry ? STORE_PUT_NO_RETRY : 0U));
 }
 
 enum store_result take_gone(const struct client_login *client, const struct record *record)

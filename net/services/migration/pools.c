@@ -7,7 +7,7 @@
 #include "net/services/migration/internal.h"
 #include "net/services/nbd/exports.h"
 
-/* NULL unless it has been announced; for id 0, a free entry. */
+/* Finds an announced pool by id, or returns NULL. Id 0 finds a free entry. */
 struct walk_pool *walk_pool(struct walk *walk, uint32_t id)
 {
 	for (uint32_t i = 0; i < ARRAY_SIZE(walk->pools); i++)
@@ -85,7 +85,7 @@ static struct walk_pool *find_destroyed(struct walk *walk)
 bool announce_pools(struct walk *walk, struct record *record)
 {
 	struct store_pool_spec spec;
-	/* In this order, a pool whose label or place the new one took is seen to be gone. */
+	/* Look for new pools first, so a replaced pool is reported gone before its successor. */
 	bool found = find_unannounced(walk, &spec);
 	struct walk_pool *pool = find_destroyed(walk);
 
@@ -102,7 +102,7 @@ bool announce_pools(struct walk *walk, struct record *record)
 		return false;
 	}
 	add_pool(record, &spec, walk->with_tokens);
-	/* Every page of a later pool comes as a change. */
+	/* A pool created after the first listing needs no walk: the dirty log has all its pages. */
 	pool = walk_pool(walk, 0);
 	*pool = (struct walk_pool){ spec.id, spec.kind == STORE_PERSISTENT && !walk->pools_listed };
 	walk->pools_unvisited += pool->unvisited;

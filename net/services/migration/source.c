@@ -7,7 +7,7 @@
 
 #define RECORDS_PER_READ 64U
 /* An idle client is cut off within a second, and must then log in here to learn where to go. */
-#define FOLLOWING_NS 5000000000ULL
+#define REDIRECT_LINGER_NS 5000000000ULL
 
 #define DEFAULT_PATIENCE_MS 10000U
 #define MOST_PATIENCE_MS    3600000U
@@ -22,11 +22,11 @@ enum stage {
 
 struct source {
 	struct copy_lease lease;
-	enum migration_state state; /* the client's, unless somebody has ended the copy */
+	enum migration_state state; /* the client's expected state: any other ends the copy */
 	enum stage stage;
-	bool final; /* the client is to go on from this copy, and not here */
+	bool final; /* the client will resume from this copy, and stop here */
 	uint64_t id;
-	uint64_t paused_ns;              /* when; once the pause is over, for how long */
+	uint64_t paused_ns;              /* when the pause began; after it ends, its length */
 	struct client_settings settings; /* as sent */
 	struct walk walk;
 	struct session_walk sessions;
@@ -52,7 +52,7 @@ static bool move_to(enum migration_state state)
 	return true;
 }
 
-static bool holds_client_up(void)
+static bool is_tracked_or_paused(void)
 {
 	return source->state == MIGRATION_TRACKED || source->state == MIGRATION_PAUSED;
 }
@@ -61,25 +61,27 @@ void source_abandon(uint64_t serial)
 {
 	if (!serial || serial != source->lease.serial)
 		return;
-	if (lease_client_exists(&source->lease) && holds_client_up() && move_to(MIGRATION_SERVED))
+	if (lease_client_exists(&source->lease) && is_tracked_or_paused() &&
+	    move_to(MIGRATION_SERVED))
 		log_line("transfer: broke off; client %s stays here",
 		         clients_settings(client_number())->name);
 	source->lease.serial = 0;
 }
 
-static enum admin_step fail_as_overtaken(struct admin_call *call)
+static enum admin_step fail_state_changed(struct admin_call *call)
 {
 	return admin_fail(call, ADMIN_REFUSED, "%s",
-	                  holds_client_up() ? "the copy stalled, so the client went on without it"
-	                                    : "the client was started or replaced meanwhile");
+	                  is_tracked_or_paused()
+	                          ? "the copy stalled, so the client went on without it"
+	                          : "the client was started or replaced meanwhile");
 }
 
-static bool goes_on(struct admin_call *call)
+static bool renew_and_check_state(struct admin_call *call)
 {
 	if (!lease_renew(call, &source->lease))
 		return false;
 	if (migration_state_of(client_number()) != source->state) {
-		fail_as_overtaken(call);
+		fail_state_changed(call);
 		return false;
 	}
 	migration_set_deadline(client_number(), source->lease.expires_ns);
@@ -100,7 +102,7 @@ static enum admin_step begin(struct admin_call *call, uint32_t client)
 	enum migration_state state = migration_state_of(client);
 	bool at_rest = state == MIGRATION_STOPPED || state == MIGRATION_AWAITED;
 
-	/* A client at rest may have a twin elsewhere, so nothing may go on from its copy. */
+	/* A stopped or awaited client may have a copy elsewhere, so it allows no final transfer. */
 	if (state != MIGRATION_SERVED && (final || !at_rest))
 		return admin_fail(call, ADMIN_REFUSED, "client %s is not served here: it is %s",
 		                  clients_settings(client)->name, migration_state_name(state));
@@ -125,9 +127,9 @@ enum admin_step admin_transfer_send(struct admin_call *call)
 
 	if (call->cursor->phase == 0)
 		return admin_find_client(call, &client) ? begin(call, client) : STEP_DONE;
-	if (!goes_on(call))
+	if (!renew_and_check_state(call))
 		return STEP_DONE;
-	/* They are an earlier copy's, or made before any page was read. */
+	/* Entries so far are from an earlier transfer, or from before any page was read. */
 	dirty_log_clear();
 	return admin_done(call);
 }
@@ -161,8 +163,8 @@ static bool end_pause(enum migration_state state)
 
 static enum admin_step end_copy(struct admin_call *call)
 {
-	if (!source->final && holds_client_up() && !end_pause(MIGRATION_SERVED))
-		return fail_as_overtaken(call);
+	if (!source->final && is_tracked_or_paused() && !end_pause(MIGRATION_SERVED))
+		return fail_state_changed(call);
 	add_client(call->reply, ITEM_END);
 	source->stage = STAGE_ENDED;
 	return STEP_AGAIN;
@@ -181,7 +183,7 @@ static enum admin_step end_read(struct admin_call *call)
 
 enum admin_step admin_transfer_read(struct admin_call *call)
 {
-	if (!goes_on(call))
+	if (!renew_and_check_state(call))
 		return STEP_DONE;
 	if (call->cursor->item++ == RECORDS_PER_READ)
 		return end_read(call);
@@ -209,13 +211,13 @@ enum admin_step admin_transfer_read(struct admin_call *call)
 
 enum admin_step admin_transfer_pause(struct admin_call *call)
 {
-	if (!goes_on(call))
+	if (!renew_and_check_state(call))
 		return STEP_DONE;
 	if (source->stage != STAGE_COPYING)
 		return admin_fail(call, ADMIN_REFUSED, "this is no time to pause");
-	if (call->cursor->phase == 0 && holds_client_up()) {
+	if (call->cursor->phase == 0 && is_tracked_or_paused()) {
 		source->paused_ns = clock_ns();
-		return move_to(MIGRATION_PAUSED) ? STEP_AFTER_GRACE : fail_as_overtaken(call);
+		return move_to(MIGRATION_PAUSED) ? STEP_AFTER_GRACE : fail_state_changed(call);
 	}
 	source->stage = STAGE_FINISHING;
 	source->walk.pools_stale = true;
@@ -225,7 +227,7 @@ enum admin_step admin_transfer_pause(struct admin_call *call)
 /* Hands the client over. After this point of no return, the node never serves these pages. */
 static bool hand_over(struct admin_call *call, enum migration_state state)
 {
-	if (!goes_on(call))
+	if (!renew_and_check_state(call))
 		return false;
 	if (source->stage != STAGE_ENDED || !source->final) {
 		admin_fail(call, ADMIN_REFUSED, "the client cannot go on from this copy");
@@ -238,7 +240,7 @@ static bool hand_over(struct admin_call *call, enum migration_state state)
 		return false;
 	}
 	if (!end_pause(state)) {
-		fail_as_overtaken(call);
+		fail_state_changed(call);
 		return false;
 	}
 	migration_set_transfer_id(client_number(), source->id);
@@ -267,7 +269,7 @@ enum admin_step admin_transfer_redirect(struct admin_call *call)
 	/* A client with no connection cannot itself end a copy that has run out of time. */
 	if (source->lease.serial && lease_client_exists(&source->lease))
 		migration_check_deadline(client_number());
-	if (!goes_on(call))
+	if (!renew_and_check_state(call))
 		return STEP_DONE;
 	forwarding.port = (uint16_t)port;
 	/* A paused client is not sent anywhere, so nobody learns the referral too soon. */
@@ -278,7 +280,7 @@ enum admin_step admin_transfer_redirect(struct admin_call *call)
 
 	struct client_settings remains = source->settings;
 
-	admin_node->forwarding_until_ns = clock_ns() + FOLLOWING_NS;
+	admin_node->forwarding_until_ns = clock_ns() + REDIRECT_LINGER_NS;
 	clear_client(&source->lease.client);
 	remains.policy.reserve_pages = 0;
 	INSIST(clients_change(client_number(), &remains));

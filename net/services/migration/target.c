@@ -18,10 +18,10 @@ struct target {
 	struct copy_lease lease;
 	enum purpose purpose;
 	uint64_t id;
-	uint8_t incarnation[WIRE_INCARNATION_SIZE]; /* unless it is to be new */
+	uint8_t incarnation[WIRE_INCARNATION_SIZE]; /* unused for PURPOSE_RESTORE */
 	enum migration_state former;
 	bool added;          /* the node had no client of this name */
-	bool cleared;        /* or its pools have been destroyed */
+	bool cleared;        /* the client's former pools have been destroyed */
 	uint64_t give_up_ns; /* while a record waits for room; else 0 */
 	struct session_hold session;
 };
@@ -68,8 +68,8 @@ void target_abandon(uint64_t serial)
 }
 
 /*
- * A running client keeps the key that it has. For a snapshot the node's key may well be the later
- * one, and neither brings a revoked key back to life. Nor does a snapshot lift a demand for TLS.
+ * A snapshot never replaces the node's key for the client, which may be newer, nor lifts a demand
+ * for TLS. Neither a snapshot nor a migration makes a revoked key valid again.
  */
 static void reconcile_keys(struct client_settings *settings, const struct client_settings *here,
                            enum purpose purpose)
@@ -132,7 +132,7 @@ static bool may_replace(struct admin_call *call, uint32_t number, const struct t
 	uint64_t seen;
 
 	clients_login(number, &here);
-	/* A request that was held up while a later copy came, which may be the only one by now. */
+	/* Refuse a delayed request: a later transfer may have brought the only remaining copy. */
 	if (record_get_number(call->request, "replaces", &seen) &&
 	    seen != migration_transfer_id(number)) {
 		admin_fail(call, ADMIN_REFUSED, "another copy of %s has overtaken this one",
@@ -203,7 +203,7 @@ static enum admin_step shut_client_out(struct admin_call *call,
 	plan.former = migration_state_of(client);
 	if (!plan.added && !may_replace(call, client, &plan, settings))
 		return STEP_DONE;
-	/* A client that has moved from here is still sent after it while it comes back. */
+	/* A client that moved away is still redirected while it is copied back. */
 	if (plan.former != MIGRATION_MOVED && plan.former != MIGRATION_AWAITED)
 		migration_set_forwarding(client, (struct forwarding){ 0 });
 	if (!migration_state_change(client, plan.former, MIGRATION_ARRIVING))
@@ -213,16 +213,17 @@ static enum admin_step shut_client_out(struct admin_call *call,
 	return STEP_AFTER_GRACE;
 }
 
-static enum admin_step make_way(struct admin_call *call, const struct client_settings *settings)
+static enum admin_step clear_old_client(struct admin_call *call,
+                                        const struct client_settings *settings)
 {
 	struct client_login *client = &target->lease.client;
 	const struct client_settings *here = clients_settings(client->number);
 	struct store_policy policy = here->policy;
 
-	/* It may have stored pages since the first look. */
+	/* The client may have stored pages since the check before the grace period. */
 	if (!may_replace(call, client->number, target, settings))
 		return STEP_DONE;
-	/* A page may come before the news that another has gone, so the limit waits for the end. */
+	/* A page may arrive before another's `gone` record, so the limit is applied last. */
 	policy.limit_pages = STORE_UNLIMITED;
 	policy.compression = settings->policy.compression;
 	if (policy.reserve_pages < settings->policy.reserve_pages)
@@ -263,8 +264,9 @@ enum admin_step admin_transfer_receive(struct admin_call *call)
 		return abandon_on_failure(call, STEP_DONE);
 	if (call->cursor->phase == 0)
 		return shut_client_out(call, &settings);
-	return abandon_on_failure(
-		call, lease_renew(call, &target->lease) ? make_way(call, &settings) : STEP_DONE);
+	return abandon_on_failure(call, lease_renew(call, &target->lease)
+	                                        ? clear_old_client(call, &settings)
+	                                        : STEP_DONE);
 }
 
 static enum admin_step complete(struct admin_call *call)
@@ -277,7 +279,7 @@ static enum admin_step complete(struct admin_call *call)
 		return STEP_DONE;
 	if (!text_equal_any_case(settings.name, here->name))
 		return admin_fail(call, ADMIN_INVALID, "the copy ends as another client's");
-	/* What this node has of a client that it did not serve is older than what comes. */
+	/* In a migration the incoming key wins, unless this node was serving the client. */
 	if (target->purpose != PURPOSE_MIGRATE || target->former == MIGRATION_SERVED)
 		reconcile_keys(&settings, here, target->purpose);
 	memcpy(settings.name, here->name, sizeof(settings.name));
@@ -333,19 +335,19 @@ static enum admin_step take_record(struct admin_call *call)
 {
 	const struct client_login *client = &target->lease.client;
 	const struct record *record = call->request;
-	bool goes_on = target->purpose != PURPOSE_RESTORE;
-	bool last_try = target->give_up_ns && clock_ns() > target->give_up_ns;
+	bool keeps_incarnation = target->purpose != PURPOSE_RESTORE;
+	bool no_retry = target->give_up_ns && clock_ns() > target->give_up_ns;
 	enum transfer_item item = item_of(record);
 
-	if (!goes_on && (item == ITEM_SESSION || item == ITEM_TAKEN))
+	if (!keeps_incarnation && (item == ITEM_SESSION || item == ITEM_TAKEN))
 		return admin_done(call);
 	switch (item) {
 	case ITEM_PAGE:
-		return answer(call, item, take_page(client, record, last_try));
+		return answer(call, item, take_page(client, record, no_retry));
 	case ITEM_GONE:
 		return answer(call, item, take_gone(client, record));
 	case ITEM_POOL:
-		return answer(call, item, take_pool(client, record, goes_on));
+		return answer(call, item, take_pool(client, record, keeps_incarnation));
 	case ITEM_POOL_GONE:
 		return answer(call, item, take_pool_gone(client, record));
 	case ITEM_SESSION:

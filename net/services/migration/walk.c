@@ -5,7 +5,7 @@
  */
 #include "net/services/migration/internal.h"
 
-#define CHANGES_PER_STEP 64U /* to pass over */
+#define CHANGES_PER_STEP 64U /* most dirty log entries skipped in one step */
 
 /* In the order of store_seek(). */
 static bool is_before(const struct store_handle *a, const struct store_handle *b)
@@ -38,8 +38,8 @@ static void visit_page(struct walk *walk, struct record *record)
 }
 
 /*
- * Cuts the change down to what lies behind the cursor, and returns whether any is left. A page sent
- * from ahead of it would stay on the receiver if the client removed it before the cursor came.
+ * Trims the change to the pages behind the cursor, and returns whether any are left. A page sent
+ * from ahead of the cursor would stay on the target if the client removed it before the walk.
  */
 static bool must_send(struct walk *walk, struct page_range *change)
 {
@@ -60,7 +60,7 @@ static bool must_send(struct walk *walk, struct page_range *change)
 	return true;
 }
 
-/* Sends the change's first page, or else the gap up to its next. */
+/* Sends the change's first page or, if that is absent, a `gone` record up to the next page. */
 static void send_change(struct walk *walk, struct record *record)
 {
 	struct page_range *change = &walk->change;

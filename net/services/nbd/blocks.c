@@ -82,10 +82,10 @@ enum nbd_step nbd_read(struct nbd_connection *nbd)
 static enum store_result write_piece(struct nbd_connection *nbd, const void *data)
 {
 	struct store_handle handle = handle_at(nbd, nbd->offset);
-	uint32_t flags = STORE_PUT_THAWED;
+	uint32_t flags = STORE_PUT_IGNORE_FREEZE;
 
 	if (nbd->give_up_ns && clock_ns() >= nbd->give_up_ns)
-		flags |= STORE_PUT_LAST_TRY;
+		flags |= STORE_PUT_NO_RETRY;
 
 	enum store_result result = store_write(this_store_cpu, nbd->export.login.store, &handle,
 	                                       piece_start(nbd), data, piece_size(nbd), flags);

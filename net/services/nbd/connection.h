@@ -20,7 +20,7 @@ enum nbd_phase {
 	NBD_GREET,
 	NBD_AWAIT_FLAGS,
 	NBD_AWAIT_OPTION,
-	NBD_SKIP_OPTION, /* one too long to look at */
+	NBD_SKIP_OPTION, /* an option that is too long to parse */
 	/* From here on the connection holds an export. */
 	NBD_AWAIT_REQUEST,
 	NBD_READ_FIRST,
@@ -41,12 +41,12 @@ enum nbd_step {
 };
 
 struct nbd_connection {
-	struct stream *stream; /* after STARTTLS, the decrypted one */
+	struct stream *stream; /* after STARTTLS, the decrypted stream */
 	enum nbd_phase phase;
 	bool no_zeroes;
 	bool structured;
 	uint64_t mapped_serial; /* of the export for which block status was negotiated */
-	uint32_t option;        /* the one at hand */
+	uint32_t option;        /* the option being handled */
 	struct quota_hold quota;
 
 	/* The request at hand. Offset and length are of what is still to do. */
@@ -63,7 +63,7 @@ struct nbd_connection {
 	struct client_tls link;
 };
 
-/* Runs the phase's step; the second does so as far as the client's migration state allows. */
+/* Both run the current phase's step. nbd_tracked_step() also obeys the migration state. */
 enum nbd_step nbd_step(struct nbd_connection *nbd);
 enum nbd_step nbd_tracked_step(struct nbd_connection *nbd, enum migration_state migration);
 
@@ -87,7 +87,7 @@ enum nbd_step nbd_map(struct nbd_connection *nbd);
 #define NBD_MAX_ERROR_TEXT 64U
 enum nbd_step nbd_fail(struct nbd_connection *nbd, enum nbd_error error, const char *text);
 
-/* The same, for an answer of the store's. */
+/* As nbd_fail(), with the error that corresponds to a store result. */
 enum nbd_step nbd_fail_as(struct nbd_connection *nbd, enum store_result result);
 
 /* Drops what has arrived of the next `length` bytes, and returns whether that was all. */

@@ -21,7 +21,7 @@ struct export_spec {
 	uint64_t bytes;    /* from 1 to EXPORT_MAX_BYTES */
 	uint32_t source;   /* the only IPv4 address that may connect, in network order; 0 for any */
 	bool thin;         /* no room is set aside, so writes may fail */
-	bool tls_required; /* even if not of its client */
+	bool tls_required; /* even if its client does not require TLS */
 };
 
 struct nbd_export {
@@ -30,7 +30,7 @@ struct nbd_export {
 	uint32_t pool;
 };
 
-/* A connection's hold on an export. It is plain data, and lapses with the export or the login. */
+/* A connection's handle for an export. It is valid only while exports_still_held() says so. */
 struct export_hold {
 	struct client_login login;
 	uint64_t serial; /* differs between any two exports */
@@ -61,7 +61,7 @@ bool exports_name_valid(const char *name);
  */
 enum store_result exports_create(const struct export_spec *spec, const struct nbd_export **created);
 
-/* The same for one that was saved or moved: it keeps its pool's id, and its token unless NULL. */
+/* As exports_create(), for a restored or migrated export: keeps the pool id, and any token. */
 enum store_result exports_recreate(const struct export_spec *spec, uint32_t pool,
                                    const uint8_t *token);
 

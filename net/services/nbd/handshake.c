@@ -245,7 +245,7 @@ static enum nbd_step start_tls(struct exchange *x)
 	}
 	put_reply(x, NBD_REP_ACK, 0);
 	nbd->link.begun = true;
-	/* What was agreed in the clear may have been someone else's doing. */
+	/* Options negotiated before TLS may have been forged, so forget them. */
 	nbd->structured = false;
 	nbd->mapped_serial = 0;
 	return NBD_STEP_DONE;

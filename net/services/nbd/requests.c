@@ -46,7 +46,7 @@ enum nbd_step nbd_fail_as(struct nbd_connection *nbd, enum store_result result)
 	}
 }
 
-/* Every write was in the store when it was acknowledged, so it remains to see that it still is. */
+/* Writes are in the store before they are acknowledged, so just check that the pool exists. */
 static enum nbd_step flush(struct nbd_connection *nbd)
 {
 	struct store_pool_spec pool;

@@ -38,7 +38,7 @@ struct job {
 	struct outcome unrecorded;
 	uint32_t offset;      /* of the page that the run has reached */
 	uint32_t unread;      /* bytes of the payload */
-	uint64_t deadline_ns; /* for waiting on the store; 0 until it first asks for that */
+	uint64_t deadline_ns; /* for retrying STORE_AGAIN; 0 before the first retry */
 	uint64_t started_ns;  /* 0 unless it is being timed */
 };
 
@@ -59,7 +59,7 @@ struct connection {
 	uint64_t next_tag; /* 0 until the first request */
 	bool lz4;
 	uint32_t work;          /* done in this call of serve(), in pages */
-	struct pool_facts pool; /* the last one asked about in this call of serve() */
+	struct pool_facts pool; /* caches the last pool looked up in this call of serve() */
 	struct handshake handshake;
 	struct job job;
 	struct client_tls link;
@@ -79,8 +79,8 @@ step_fn read_request, send_reply, reject_request;
 enum progress finish_request(struct connection *connection);
 enum wire_status wire_status_of(enum store_result result);
 
-/* Whether the request has waited for the store for as long as it should. */
-bool out_of_patience(const struct job *job);
+/* Whether the request's deadline for retrying STORE_AGAIN has passed. */
+bool retry_deadline_passed(const struct job *job);
 enum progress wait_for_store(struct job *job);
 
 static inline struct store_handle handle_at(const struct wire_request *request, uint32_t offset)

@@ -1,4 +1,4 @@
-/* From the hello to the welcome. Until its proof holds, a peer touches no session. */
+/* The login, from the hello to the welcome. A peer touches no session until it is verified. */
 #include "net/clients/cpu_store.h"
 #include "net/clients/login_throttle.h"
 #include "net/services/pages/connection.h"
@@ -109,7 +109,7 @@ static enum progress claim_session(struct connection *connection)
 	return PROGRESS_AGAIN;
 }
 
-/* At the limit too, a connection that has fallen silent must be replaceable. */
+/* Even at the quota, a client must be able to replace a connection that has gone silent. */
 static enum progress acquire_quota(struct connection *connection)
 {
 	const struct wire_hello *hello = &connection->handshake.transcript.hello;

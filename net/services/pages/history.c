@@ -1,10 +1,10 @@
 /* Tells new requests from replays. */
 #include "net/services/pages/history.h"
 
-void history_reset(struct history *history, uint64_t birth)
+void history_reset(struct history *history, uint64_t session_serial)
 {
 	taken_release_before(&history->taken, UINT64_MAX);
-	history->birth = birth;
+	history->session_serial = session_serial;
 	history->first_tag = 0;
 	history->next_tag = 0;
 }
@@ -49,7 +49,7 @@ enum replay_check history_admit(struct history *history, const struct wire_reque
 		return REQUEST_FORGOTTEN;
 	if (known->digest != digest_of(request))
 		return REQUEST_MISMATCH;
-	/* To finish it now would put it after requests that followed it. */
+	/* Finishing a half-done request now would reorder it after later requests. */
 	if (known->steps_done < steps_of(request) && tag + 1 != history->next_tag)
 		return REQUEST_FORGOTTEN;
 	return REQUEST_REPLAY;

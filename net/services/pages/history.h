@@ -7,7 +7,10 @@
 
 #include "net/services/pages/taken.h"
 
-/* A request has steps: one for each page of a put or a TAKE, none for another get, else one. */
+/*
+ * The recorded result of a request. `steps_done` is its progress, so that a replay can resume: a
+ * put or a TAKE has one step for each page, any other get has none, and the rest have one.
+ */
 struct outcome {
 	uint32_t value;  /* the reply's; for a TAKE, a bit for each page that was kept */
 	uint16_t digest; /* of the request, to tell a replay from a tag that is used twice */
@@ -16,9 +19,9 @@ struct outcome {
 };
 
 struct history {
-	uint64_t birth;     /* of the session that this describes */
-	uint64_t first_tag; /* nothing before it is known */
-	uint64_t next_tag;  /* 0 until the first request */
+	uint64_t session_serial; /* identifies the session that this history belongs to */
+	uint64_t first_tag;      /* requests with lower tags are forgotten */
+	uint64_t next_tag;       /* 0 until the first request */
 	struct taken taken;
 	struct outcome outcomes[WIRE_REPLAY_WINDOW];
 };
@@ -30,7 +33,7 @@ enum replay_check {
 	REQUEST_MISMATCH,
 };
 
-void history_reset(struct history *history, uint64_t birth);
+void history_reset(struct history *history, uint64_t session_serial);
 
 /* Sets `outcome` for a new request or a replay. The caller records each step in it. */
 enum replay_check history_admit(struct history *history, const struct wire_request *request,

@@ -1,10 +1,10 @@
-/* The service: runs a connection's steps for as long as it still has the right to. */
+/* The service: runs a connection's steps while its login and its session are still valid. */
 #include "net/services/pages/pages.h"
 
 #include "net/base/base.h"
 #include "net/services/pages/connection.h"
 
-#define WORK_PER_TURN 1024U /* after which the CPU's other connections get theirs */
+#define WORK_PER_TURN 1024U /* pages, before yielding to the CPU's other connections */
 
 void pages_init(void)
 {

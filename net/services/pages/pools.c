@@ -105,7 +105,7 @@ enum progress new_pool(struct connection *connection)
 			store_pool_create(this_store_cpu, connection->login.store, &spec,
 		                          job->request.flags & WIRE_REPLACE, &id);
 
-		if (result == STORE_AGAIN && !out_of_patience(job))
+		if (result == STORE_AGAIN && !retry_deadline_passed(job))
 			return wait_for_store(job);
 		status = wire_status_of(result);
 	}

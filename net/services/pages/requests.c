@@ -1,7 +1,7 @@
 /* What all requests share: checking the header, recognising a replay, and the reply. */
 #include "net/services/pages/connection.h"
 
-#define PATIENCE_NS 2000000000ULL /* with a store that is short of memory for now */
+#define PATIENCE_NS 2000000000ULL /* how long to retry while the store is short of memory */
 
 static enum progress goodbye(struct connection *connection);
 
@@ -47,7 +47,7 @@ enum wire_status wire_status_of(enum store_result result)
 	return statuses[result];
 }
 
-bool out_of_patience(const struct job *job)
+bool retry_deadline_passed(const struct job *job)
 {
 	return job->deadline_ns != 0 && clock_ns() >= job->deadline_ns;
 }

@@ -26,7 +26,7 @@ static bool put_page(struct connection *connection, const void *data, uint32_t s
 		struct store_handle handle = handle_at(&job->request, job->offset);
 		enum store_result result =
 			store_put(this_store_cpu, connection->login.store, &handle, data, size,
-		                  out_of_patience(job) ? STORE_PUT_LAST_TRY : 0);
+		                  retry_deadline_passed(job) ? STORE_PUT_NO_RETRY : 0);
 
 		if (result == STORE_AGAIN)
 			return false;

@@ -7,7 +7,7 @@
 #include "kernel/kernel.h"
 #include "net/base/limits.h"
 
-/* So long without a connection, and a session may go to any client. */
+/* After this long without a connection, a session's slot may be recycled for any client. */
 #define ABANDONED_NS TAKEN_SAFE_NS
 
 /* The low bits of a holder. Above them is the number of the claim. */
@@ -23,11 +23,11 @@ enum session_state {
 struct session {
 	_Atomic uint64_t holder;
 	_Atomic uint64_t detached_ns;
-	/* The rest belongs to the CPU that is in the table. */
+	/* The remaining fields are protected by the table's lock. */
 	uint64_t id;
 	uint64_t client_identity;
 	uint64_t generation;
-	uint64_t birth; /* its first ticket */
+	uint64_t session_serial; /* the ticket of the session's first claim */
 	uint32_t client_number;
 	bool from_start;
 };
@@ -35,8 +35,8 @@ struct session {
 struct table {
 	uint32_t size;
 	struct history *histories;
-	atomic_bool occupied;
-	uint32_t ever_used; /* no session from here on has been, so scans end here */
+	atomic_bool locked;
+	uint32_t ever_used; /* high-water mark of the slots in use: scans end here */
 	uint64_t claims;
 	struct session sessions[];
 };
@@ -73,7 +73,7 @@ uint32_t sessions_most_per_client(void)
 
 static uint64_t state_of(const struct session *session)
 {
-	/* Pairs with let_go(), for detached_ns. */
+	/* Pairs with release_hold(), for detached_ns. */
 	return atomic_load_explicit(&session->holder, memory_order_acquire) & STATE_MASK;
 }
 
@@ -94,8 +94,8 @@ static void take_survey(struct survey *survey, uint64_t client_identity, uint64_
 }
 
 /*
- * The longest detached of the client that has most. A client that has no more than the claimant
- * gives up only those that it has abandoned, and none to one that is at its own limit.
+ * Picks the longest-detached session of the client that has the most sessions. A client with no
+ * more than the claimant loses only abandoned sessions, and none to a claimant at its limit.
  */
 static struct session *choose_victim(const struct survey *survey, uint32_t claimant)
 {
@@ -124,7 +124,7 @@ static struct session *choose_victim(const struct survey *survey, uint32_t claim
 	return victim;
 }
 
-/* Returns whether another connection held it. */
+/* Returns whether another connection held the session. */
 static bool attach(struct session *session, uint64_t ticket, uint64_t generation,
                    struct session_hold *hold)
 {
@@ -133,7 +133,7 @@ static bool attach(struct session *session, uint64_t ticket, uint64_t generation
 		.session = session,
 		.holder = &session->holder,
 		.ticket = ticket,
-		.birth = session->birth,
+		.session_serial = session->session_serial,
 		.from_start = session->from_start,
 		.history = &table->histories[session - table->sessions],
 	};
@@ -165,22 +165,22 @@ static enum session_claim claim(const struct client_login *login, uint64_t id, u
 	session->id = id;
 	session->client_identity = login->identity;
 	session->client_number = login->number;
-	session->birth = ticket;
+	session->session_serial = ticket;
 	session->from_start = generation == 1;
 	attach(session, ticket, generation, hold);
 	return recycle ? SESSION_CLAIMED_BY_RECYCLING : SESSION_CLAIMED;
 }
 
-static bool enter_table(void)
+static bool table_trylock(void)
 {
-	/* Pairs with leave_table(). */
-	return !atomic_exchange_explicit(&table->occupied, true, memory_order_acquire);
+	/* Pairs with table_unlock(). */
+	return !atomic_exchange_explicit(&table->locked, true, memory_order_acquire);
 }
 
-static void leave_table(void)
+static void table_unlock(void)
 {
-	/* Pairs with enter_table(). */
-	atomic_store_explicit(&table->occupied, false, memory_order_release);
+	/* Pairs with table_trylock(). */
+	atomic_store_explicit(&table->locked, false, memory_order_release);
 }
 
 enum session_claim session_claim(const struct client_login *login, uint64_t id, uint64_t generation,
@@ -188,10 +188,10 @@ enum session_claim session_claim(const struct client_login *login, uint64_t id, 
 {
 	enum session_claim result;
 
-	if (!enter_table())
+	if (!table_trylock())
 		return SESSION_TRY_AGAIN;
 	result = claim(login, id, generation, hold);
-	leave_table();
+	table_unlock();
 	return result;
 }
 
@@ -199,17 +199,17 @@ bool session_is_attached(const struct client_login *login, uint64_t id, bool *at
 {
 	struct survey survey = { 0 };
 
-	if (!enter_table())
+	if (!table_trylock())
 		return false;
 	take_survey(&survey, login->identity, id);
 	*attached = survey.match && state_of(survey.match) == SESSION_ATTACHED;
-	leave_table();
+	table_unlock();
 	return true;
 }
 
 bool sessions_next(uint64_t client_identity, uint32_t *slot, struct session_facts *facts)
 {
-	if (!enter_table())
+	if (!table_trylock())
 		return false;
 	for (; *slot < table->ever_used; ++*slot) {
 		const struct session *session = &table->sessions[*slot];
@@ -221,20 +221,20 @@ bool sessions_next(uint64_t client_identity, uint32_t *slot, struct session_fact
 				session->id,
 				session->generation,
 				session->from_start,
-				history->birth == session->birth ? history : NULL,
+				history->session_serial == session->session_serial ? history : NULL,
 			};
 			break;
 		}
 	}
 	if (*slot >= table->ever_used)
 		*slot = SESSIONS_NONE;
-	leave_table();
+	table_unlock();
 	return true;
 }
 
 bool sessions_forget(uint64_t client_identity)
 {
-	if (!enter_table())
+	if (!table_trylock())
 		return false;
 	for (uint32_t i = 0; i < table->ever_used; i++) {
 		struct session *session = &table->sessions[i];
@@ -245,15 +245,15 @@ bool sessions_forget(uint64_t client_identity)
 			atomic_fetch_and(&session->holder, ~STATE_MASK);
 		}
 	}
-	leave_table();
+	table_unlock();
 	return true;
 }
 
 bool session_enter(const struct session_hold *hold)
 {
-	if (hold->history->birth != hold->birth)
-		history_reset(hold->history, hold->birth);
-	if (hold->ticket == hold->birth)
+	if (hold->history->session_serial != hold->session_serial)
+		history_reset(hold->history, hold->session_serial);
+	if (hold->ticket == hold->session_serial)
 		return false;
 	/*
 	 * A session that first shows up in a later generation may be one that was forgotten, and
@@ -262,7 +262,7 @@ bool session_enter(const struct session_hold *hold)
 	return hold->from_start || hold->history->next_tag != 0;
 }
 
-static void let_go(const struct session_hold *hold, enum session_state state)
+static void release_hold(const struct session_hold *hold, enum session_state state)
 {
 	uint64_t ticket = hold->ticket;
 
@@ -276,11 +276,11 @@ void session_detach(const struct session_hold *hold)
 	if (!hold->session || !session_held(hold))
 		return;
 	atomic_store_explicit(&hold->session->detached_ns, clock_ns(), memory_order_relaxed);
-	let_go(hold, SESSION_DETACHED);
+	release_hold(hold, SESSION_DETACHED);
 }
 
 void session_end(const struct session_hold *hold)
 {
 	taken_release_before(&hold->history->taken, UINT64_MAX);
-	let_go(hold, SESSION_FREE);
+	release_hold(hold, SESSION_FREE);
 }

@@ -16,12 +16,12 @@
 
 struct session;
 
-/* A connection's hold on a session. The zero value holds none. */
+/* A connection's ownership of a session. All zeros means no session. */
 struct session_hold {
 	struct session *session;
 	const _Atomic uint64_t *holder;
-	uint64_t ticket; /* what `holder` is while the hold lasts */
-	uint64_t birth;
+	uint64_t ticket; /* the value of *holder while this connection owns the session */
+	uint64_t session_serial;
 	bool from_start; /* the node has known the session since its first generation */
 	struct history *history;
 };
@@ -30,9 +30,9 @@ enum session_claim {
 	SESSION_CLAIMED,
 	SESSION_CLAIMED_BY_FENCING,
 	SESSION_CLAIMED_BY_RECYCLING,
-	SESSION_OUTDATED, /* it has had this generation or a later one */
+	SESSION_OUTDATED, /* the session has seen this generation or a later one */
 	SESSION_NO_ROOM,
-	SESSION_TRY_AGAIN, /* another CPU is in the table */
+	SESSION_TRY_AGAIN, /* another CPU holds the table's lock */
 };
 
 void sessions_init(void);
@@ -41,7 +41,7 @@ void sessions_init(void);
 uint32_t sessions_most(void);
 uint32_t sessions_most_per_client(void);
 
-/* Finds whether a connection holds the session. Returns false if another CPU is in the table. */
+/* Finds whether a connection holds the session. Returns false if the table is locked. */
 bool session_is_attached(const struct client_login *login, uint64_t id, bool *attached);
 
 enum session_claim session_claim(const struct client_login *login, uint64_t id, uint64_t generation,
@@ -56,10 +56,10 @@ static inline bool session_held(const struct session_hold *hold)
 	return atomic_load_explicit(hold->holder, memory_order_relaxed) == hold->ticket;
 }
 
-/* Leaves the session for a later connection, unless one has it already. */
+/* Detaches, keeping the session for a reconnection. Does nothing if it was taken over. */
 void session_detach(const struct session_hold *hold);
 
-/* Forgets it. Only for a hold that was entered, and still held in this turn of the loop. */
+/* Frees the session. Call only after session_enter(), in a turn where session_held() is true. */
 void session_end(const struct session_hold *hold);
 
 struct session_facts {
@@ -70,12 +70,12 @@ struct session_facts {
 };
 
 /*
- * For a client that is paused: moves `slot` up to its next session, or to SESSIONS_NONE. Returns
- * false if another CPU is in the table.
+ * Advances `slot` to the paused client's next session, or to SESSIONS_NONE. Returns false if the
+ * table is locked.
  */
 bool sessions_next(uint64_t client_identity, uint32_t *slot, struct session_facts *facts);
 
-/* For a client none of whose connections can act any more. Returns false likewise. */
+/* Frees all sessions of a client whose connections are fenced. False if the table is locked. */
 bool sessions_forget(uint64_t client_identity);
 
 #endif

@@ -1,7 +1,7 @@
 /*
- * Each slot in the reserve has one atomic word: its use, its number, and a count of its tenants.
- * A receipt is that word as it stood when the page was kept. It stops matching once the slot has
- * been cleared, so a session can never read the next tenant's page.
+ * Each slot in the reserve has one atomic word: its state, its number, and a generation count. A
+ * receipt is that word as it stood when the page was kept. Clearing the slot advances the
+ * generation, so a stale receipt can never read the slot's next page.
  */
 #include "net/services/pages/taken.h"
 
@@ -23,9 +23,9 @@ enum slot_use {
 	SLOT_PINNED, /* one CPU is working on it, and no other may */
 };
 
-#define USE_MASK     3ULL
-#define NUMBER_SHIFT 2U
-#define NEXT_TENANT  ((uint64_t)MAX_SLOTS << NUMBER_SHIFT)
+#define USE_MASK        3ULL
+#define NUMBER_SHIFT    2U
+#define NEXT_GENERATION ((uint64_t)MAX_SLOTS << NUMBER_SHIFT)
 
 struct slot {
 	_Atomic uint64_t word;
@@ -86,10 +86,10 @@ static void clear_pinned(uint64_t word)
 {
 	atomic_fetch_sub(&reserve->held[reserve->slots[number_of(word)].client_number], 1);
 	atomic_fetch_sub(&reserve->used, 1);
-	unpin(with_use(word + NEXT_TENANT, SLOT_FREE));
+	unpin(with_use(word + NEXT_GENERATION, SLOT_FREE));
 }
 
-/* Clears the pages that nobody has come back for. Returns false if it is too soon to look again. */
+/* Frees pages kept for over TAKEN_SAFE_NS. Returns false if the last sweep was too recent. */
 static bool sweep(void)
 {
 	uint64_t now = clock_ns();

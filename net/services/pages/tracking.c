@@ -41,7 +41,7 @@ static enum progress run_and_note(struct connection *connection)
 	uint32_t start = job->offset;
 	bool at_once = true;
 
-	if (changes_pools(connection)) /* an empty note, which keeps it to the copy's pace */
+	if (changes_pools(connection)) /* an empty entry, only for back-pressure */
 		range.first.pool = 0;
 	else if (connection->step == flush_object)
 		range.first.index = 0;

@@ -10,7 +10,7 @@
 #define BUFFER_SIZE STREAM_MAX_PIECE
 
 struct buffer {
-	struct buffer *next; /* these three are for whoever took it */
+	struct buffer *next; /* this and the next two fields are for the buffer's owner */
 	uint32_t sequence;
 	uint32_t size;
 	uint32_t references;
@@ -21,7 +21,7 @@ void buffers_init(uint32_t count_per_cpu);
 uint32_t buffers_total(void);
 uint32_t buffers_available(void);
 
-/* With one reference, or NULL. */
+/* Returns a buffer with one reference, or NULL. */
 struct buffer *buffer_take(void);
 void buffer_release(struct buffer *buffer);
 

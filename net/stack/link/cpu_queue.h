@@ -42,7 +42,7 @@ void cpu_queue_start_cpu(void);
 
 void cpu_queue_send(uint32_t cpu, struct queued_frame *entry);
 
-/* All that has come for this CPU, as a list in the order of sending. */
+/* Takes all frames queued for this CPU, as a list in the order of sending. */
 struct queued_frame *cpu_queue_collect(void);
 
 /* Sets whether a forwarded frame wakes this CPU from a halt. Returns true if one already waits. */

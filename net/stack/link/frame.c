@@ -27,7 +27,7 @@ static bool cut_to(struct frame *frame, uint32_t size)
 	return size == 0;
 }
 
-/* Of the bytes after the Ethernet header. */
+/* The size of the first piece, less the Ethernet header. */
 static uint32_t first_piece_size(const struct frame *frame)
 {
 	return frame->received.pieces[0].size - FRAME_ETHERNET_SIZE;

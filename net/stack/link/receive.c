@@ -1,4 +1,4 @@
-/* Takes a turn's frames from the NIC and from other CPUs, and sees each one home again. */
+/* Takes a turn's frames from the NIC and other CPUs, and then returns each to its home CPU. */
 #include "net/stack/link/receive.h"
 
 #include "kernel/kernel.h"
@@ -104,7 +104,7 @@ static void route(struct queued_frame *entry)
 	}
 }
 
-/* With all its frames at other CPUs, this one leaves frames in the NIC until some return. */
+/* If all its frame descriptors are at other CPUs, this CPU stops receiving until some return. */
 static struct queued_frame *take_from_nic(void)
 {
 	struct incoming *incoming = object_pool_alloc(&incomings);

@@ -8,7 +8,7 @@
 
 #define BUCKET_BITS 13U
 
-/* A bucket: the second until which a handshake may need it, its holders, and its owner. */
+/* A bucket, high bits to low: its handshake expiry in seconds, connection count, and owning CPU. */
 #define OWNER_MASK   0xffULL
 #define ONE_HOLDER   0x100ULL
 #define HOLDERS_MASK 0xffffff00ULL

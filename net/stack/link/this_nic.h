@@ -7,7 +7,7 @@
 struct nic_binding {
 	struct nic *device;
 	uint32_t cpu;
-	uint32_t queue; /* the one that sends this CPU's frames, and the CPU that runs it */
+	uint32_t queue; /* this CPU's transmit queue; queue n is run by CPU n */
 	bool runs_queue;
 };
 

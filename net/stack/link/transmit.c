@@ -10,7 +10,7 @@
 _Static_assert(1 + OUTGOING_MAX_BUFFERS <= NIC_MAX_PIECES, "a NIC takes any frame");
 
 static struct object_pool outgoings[2]; /* by kind */
-static struct frame_queue backlog;      /* for which the NIC had no room */
+static struct frame_queue backlog;      /* frames for which the NIC had no room */
 static uint32_t frames_in_nic;
 static uint32_t unannounced_bytes;
 static bool has_sent;

@@ -39,13 +39,13 @@ struct outgoing *transmit_begin(enum outgoing_kind kind, uint32_t head_size);
 /* Returns false if the frame can take no more. */
 bool transmit_attach(struct outgoing *frame, struct buffer *buffer, uint32_t offset, uint32_t size);
 
-/* The NIC may not hear of it until transmit_end_turn(). */
+/* Queues the frame. The NIC's doorbell may not be rung until transmit_end_turn(). */
 void transmit_frame(struct outgoing *frame);
 
 /* Takes an outgoing frame that another CPU has sent here. */
 void transmit_forwarded(struct queued_frame *entry);
 
-/* Takes back what the NIC has sent. */
+/* Frees the frames that the NIC has finished sending. */
 void transmit_reap(void);
 
 /* Rings the NIC's doorbell. Returns whether this CPU has sent anything in this turn. */

@@ -24,7 +24,7 @@ static struct object_pool pools[3];
 
 void lwip_port_init(uint32_t connections_per_cpu, uint32_t mtu)
 {
-	/* Each may have a SYN or FIN outstanding, and each ARP entry a packet that waits for it. */
+	/* Each control block may have a SYN or FIN outstanding, and each ARP entry a packet. */
 	uint32_t control_blocks = connections_per_cpu + LIMIT_HALF_OPEN;
 
 	object_pool_init(&pools[0], 2 * control_blocks + ARP_TABLE_SIZE + SPARE, RECORD_SIZE);

@@ -12,7 +12,7 @@ enum budget_use {
 	BUDGET_OUTPUT,
 };
 
-/* One connection's. Zeroed, it is that of an unauthenticated peer. */
+/* One connection's buffer usage. All zeros is the budget of an unauthenticated peer. */
 struct budget {
 	uint32_t held[2]; /* by use */
 	bool authenticated;
@@ -33,7 +33,7 @@ static inline uint32_t budget_held(const struct budget *budget)
 /* Whether the buffers for connections such as this one are running out. */
 bool budget_is_short(const struct budget *budget);
 
-/* The most input that the connection should invite. */
+/* The largest receive window that the connection should advertise. */
 uint32_t budget_window(const struct budget *budget);
 
 #endif

@@ -118,7 +118,7 @@ struct connection *connection_open(struct connection_group *group, const struct 
 		.service = service,
 		.group = group,
 		.flow = frame->flow,
-		.moved_ns = net_now_ns,
+		.last_progress_ns = net_now_ns,
 	};
 	memset(connection->state, 0, service->state_size);
 	memcpy(connection->next_hop, ethernet->src.addr, NIC_MAC_SIZE);

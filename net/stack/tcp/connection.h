@@ -24,20 +24,20 @@
 /* Connections that compete with each other for slots, and with no others. */
 struct connection_group {
 	struct object_pool slots;
-	struct list evictable; /* those that may be dropped to make room, oldest first */
-	struct list draining;  /* the next to go: authenticated, but their service has ended */
+	struct list evictable; /* connections that may be dropped for room, oldest first */
+	struct list draining;  /* dropped next: authenticated, but their service has ended */
 };
 
 enum connection_phase {
 	CONNECTION_SERVING,
 	CONNECTION_DRAINING, /* the service has ended, and its last replies are on their way */
-	CONNECTION_CLOSING,  /* they have arrived, and a FIN has followed */
+	CONNECTION_CLOSING,  /* the replies are acknowledged, and a FIN has been sent */
 };
 
 /* Why a service could not reserve room. */
 enum connection_blocker {
 	NOT_BLOCKED,
-	BLOCKED_BY_TURN,     /* it has had its share of this one */
+	BLOCKED_BY_TURN,     /* the connection has used its output quota for this turn */
 	BLOCKED_BY_PEER,     /* until an acknowledgement or a wider window comes */
 	BLOCKED_BY_SHORTAGE, /* of buffers or frames */
 };
@@ -56,12 +56,12 @@ struct connection {
 	bool peer_has_closed;
 	bool owes_acknowledgement;
 	bool tick_due;
-	uint64_t moved_ns;   /* when it last consumed or delivered data, or held none */
-	uint64_t expires_ns; /* or NEVER */
+	uint64_t last_progress_ns; /* when it last consumed, got an ACK or held no buffer */
+	uint64_t expires_ns;       /* or NEVER */
 
-	struct list due;       /* in the list of those that are ready, or starved */
-	struct list timed;     /* in the list of those whose senders have a deadline */
-	struct list evictable; /* in one of its group's */
+	struct list due;       /* link in dispatch.c's ready or starved list */
+	struct list timed;     /* link in dispatch.c's list of running timers */
+	struct list evictable; /* link in the group's evictable or draining list */
 
 	struct budget budget;
 	struct output output;
@@ -76,14 +76,14 @@ struct connection {
 struct connection *connection_open(struct connection_group *group, const struct service *service,
                                    struct tcp_pcb *pcb);
 
-/* Lets it be displaced, and gives it little time; or, once it is authenticated, neither. */
+/* The first makes a connection evictable and starts its time-out; the second undoes both. */
 void connection_make_evictable(struct connection *connection);
 void connection_authenticate(struct connection *connection);
 
-/* Tells the service, and leaves its replies to drain. */
+/* Calls the service's closed(), and leaves the queued replies to drain. */
 void connection_end_service(struct connection *connection);
 
-/* Frees it, and resets the peer unless both sides have closed. */
+/* Frees the connection, and resets the peer unless both sides have closed. */
 void connection_drop(struct connection *connection);
 
 /* The connection that has this control block, or NULL. */
@@ -95,7 +95,7 @@ struct connection *connection_of(const struct tcp_pcb *pcb);
 void listener_expect(bool permits_sack);
 bool listener_permits_sack(const struct tcp_pcb *pcb);
 
-/* If the unauthenticated peer lacks buffers, drops others of its kind that sit on some. */
+/* If an unauthenticated peer lacks buffers, drops stalled evictable connections that hold any. */
 void listener_find_buffers(const struct connection *connection);
 
 /* receive.c */
@@ -105,7 +105,7 @@ void connection_start_receiving(struct connection *connection);
 
 /* transmit.c */
 
-/* Sends what it may, and any acknowledgement. Returns false if it ran out of frames. */
+/* Sends what the windows allow, and any ACK that is owed. Returns false if out of frames. */
 bool connection_transmit(struct connection *connection);
 
 /* Where the peer's window ends. */
@@ -116,7 +116,7 @@ static inline uint32_t connection_window_end(const struct connection *connection
 
 /* dispatch.c */
 
-/* Has the connection attended to in this turn, or the next if that part of this one is over. */
+/* Marks the connection ready: it runs in this turn, or the next if dispatch has already begun. */
 void dispatch_schedule(struct connection *connection);
 
 #endif

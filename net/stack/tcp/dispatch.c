@@ -48,7 +48,7 @@ static void run_timers(void)
 		link = link->next;
 		if (sender->deadline_ns <= net_now_ns) {
 			sender_time_out(sender, net_now_ns);
-			/* With nothing in flight the window is closed: this asks for it anew. */
+			/* With nothing in flight the peer's window is closed: probe it. */
 			if (sender_in_flight(sender) == 0)
 				tcp_keepalive(connection->pcb);
 			dispatch_schedule(connection);
@@ -60,7 +60,7 @@ static void run_timers(void)
 	next_timer_ns = clamp_u64(earliest, net_now_ns + TIMER_GRAIN_NS, NEVER);
 }
 
-/* One that only waits for buffers itself is given longer: it is likely a victim of the others. */
+/* A connection that is itself waiting for buffers gets longer: it is likely a victim. */
 static bool hoards_buffers(const struct connection *connection)
 {
 	uint64_t patience_ns = LIMIT_STALL_MS * NS_PER_MS;
@@ -68,16 +68,16 @@ static bool hoards_buffers(const struct connection *connection)
 	if (connection->blocker == BLOCKED_BY_SHORTAGE)
 		patience_ns *= 3;
 	return budget_held(&connection->budget) > 0 && budget_is_short(&connection->budget) &&
-	       net_now_ns - connection->moved_ns >= patience_ns;
+	       net_now_ns - connection->last_progress_ns >= patience_ns;
 }
 
 static bool has_stopped_draining(const struct connection *connection)
 {
 	return connection->phase == CONNECTION_DRAINING &&
-	       net_now_ns - connection->moved_ns >= LIMIT_DRAIN_SECONDS * 1000 * NS_PER_MS;
+	       net_now_ns - connection->last_progress_ns >= LIMIT_DRAIN_SECONDS * 1000 * NS_PER_MS;
 }
 
-/* Perhaps because it, or the gateway, now has another NIC. */
+/* Silence may mean that the MAC address of the peer, or of the gateway, has changed. */
 static bool peer_is_silent(const struct connection *connection)
 {
 	return connection->pcb->keep_cnt_sent > 0 || connection->pcb->nrtx > 0 ||
@@ -107,7 +107,7 @@ static enum service_next run_service(struct connection *connection)
 	enum service_next next;
 
 	if (budget_held(&connection->budget) == 0)
-		connection->moved_ns = net_now_ns;
+		connection->last_progress_ns = net_now_ns;
 	if (!connection->budget.authenticated)
 		listener_find_buffers(connection);
 	connection->turn_output_end = connection->output.end + LIMIT_TURN_OUTPUT_BYTES;
@@ -117,7 +117,7 @@ static enum service_next run_service(struct connection *connection)
 	if (connection->stream.authenticated && !connection->budget.authenticated)
 		connection_authenticate(connection);
 	if (connection->input.start != start)
-		connection->moved_ns = net_now_ns;
+		connection->last_progress_ns = net_now_ns;
 	/* After the peer's FIN, a service that waits for input would wait for ever. */
 	if (next == SERVICE_WAIT && connection->peer_has_closed &&
 	    connection->blocker == NOT_BLOCKED)

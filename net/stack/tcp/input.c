@@ -27,7 +27,7 @@ void input_init(struct input *input, struct budget *budget, uint32_t sequence)
 {
 	*input = (struct input){
 		.start = sequence,
-		.kept_end = sequence,
+		.copied_end = sequence,
 		.end = sequence,
 		.earned_window = LIMIT_WINDOW_LEAST,
 		.budget = budget,
@@ -67,9 +67,9 @@ static void empty_all_slots(struct input *input)
 void input_discard(struct input *input)
 {
 	empty_all_slots(input);
-	input->start = input->kept_end = input->end;
+	input->start = input->copied_end = input->end;
 	input->first_loan = NULL;
-	input->early.count = 0;
+	input->out_of_order.count = 0;
 }
 
 uint32_t input_make_room(struct input *input, struct range range)
@@ -97,8 +97,8 @@ static void copy_in(struct input *input, uint32_t sequence, const uint8_t *data,
 static void end_loans(struct input *input)
 {
 	for (; input->first_loan; input->first_loan = input->first_loan->next) {
-		copy_in(input, input->kept_end, input->first_loan->data, input->first_loan->size);
-		input->kept_end += input->first_loan->size;
+		copy_in(input, input->copied_end, input->first_loan->data, input->first_loan->size);
+		input->copied_end += input->first_loan->size;
 	}
 }
 
@@ -119,25 +119,25 @@ static void borrow(struct input *input, const uint8_t *data, uint32_t size)
 
 void input_append(struct input *input, const struct pbuf *data)
 {
-	struct ranges *early = &input->early;
+	struct ranges *out_of_order = &input->out_of_order;
 
 	for (; data; data = data->next)
 		if (data->len > 0)
 			borrow(input, data->payload, data->len);
 
-	ranges_drop_before(early, input->end);
-	if (early->count > 0 && early->at[0].start == input->end) {
+	ranges_drop_before(out_of_order, input->end);
+	if (out_of_order->count > 0 && out_of_order->at[0].start == input->end) {
 		end_loans(input);
-		input->kept_end = input->end = early->at[0].end;
-		ranges_drop_before(early, input->end);
+		input->copied_end = input->end = out_of_order->at[0].end;
+		ranges_drop_before(out_of_order, input->end);
 	}
 }
 
-void input_add_early(struct input *input, struct range range, const struct pbuf *data)
+void input_add_out_of_order(struct input *input, struct range range, const struct pbuf *data)
 {
-	if (range_size(range) == 0 || !ranges_add(&input->early, range))
+	if (range_size(range) == 0 || !ranges_add(&input->out_of_order, range))
 		return;
-	input->latest_early = range.start;
+	input->latest_out_of_order = range.start;
 	for (; range_size(range) > 0; data = data->next) {
 		uint32_t size = min_u32(data->len, range_size(range));
 
@@ -149,7 +149,7 @@ void input_add_early(struct input *input, struct range range, const struct pbuf 
 void input_settle(struct input *input)
 {
 	end_loans(input);
-	if (input_readable(input) == 0 && input->early.count == 0)
+	if (input_readable(input) == 0 && input->out_of_order.count == 0)
 		empty_all_slots(input);
 }
 
@@ -167,7 +167,7 @@ uint32_t input_window(const struct input *input)
 
 static const void *gather(struct input *input, uint32_t size)
 {
-	uint32_t kept = min_u32(size, input->kept_end - input->start), done, part;
+	uint32_t kept = min_u32(size, input->copied_end - input->start), done, part;
 
 	for (done = 0; done < kept; done += part) {
 		part = min_u32(kept - done, left_in_slot(input->start + done));
@@ -184,7 +184,7 @@ static const void *gather(struct input *input, uint32_t size)
 
 const void *input_peek(struct input *input, uint32_t size)
 {
-	uint32_t kept = input->kept_end - input->start;
+	uint32_t kept = input->copied_end - input->start;
 
 	assert(size <= STREAM_MAX_PIECE);
 	if (size > input_readable(input))
@@ -208,11 +208,11 @@ void input_consume(struct input *input, uint32_t size)
 	}
 	input->start = new_start;
 
-	while (sequence_before(input->kept_end, new_start)) {
+	while (sequence_before(input->copied_end, new_start)) {
 		struct input_loan *loan = input->first_loan;
-		uint32_t part = min_u32(loan->size, new_start - input->kept_end);
+		uint32_t part = min_u32(loan->size, new_start - input->copied_end);
 
-		input->kept_end += part;
+		input->copied_end += part;
 		loan->data += part;
 		loan->size -= part;
 		if (loan->size == 0)

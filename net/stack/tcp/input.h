@@ -16,38 +16,41 @@
 struct input_loan;
 struct pbuf;
 
-/* Sequence numbers run start <= kept_end <= end, and then come the ranges in `early`. */
+/* In sequence order: start <= copied_end <= end (RCV.NXT), then the out-of-order ranges. */
 struct input {
 	uint32_t start;
-	uint32_t kept_end; /* before this the data is in buffers, and after it on loan */
+	uint32_t copied_end; /* earlier data is in `slots`; later data is on loan from the NIC */
 	uint32_t end;
 	uint32_t earned_window;
 	struct input_loan *first_loan, *last_loan;
 	struct budget *budget;
-	uint32_t latest_early; /* a number in the range that last grew */
-	struct ranges early;
+	uint32_t latest_out_of_order; /* the start of the latest out-of-order segment, for SACK */
+	struct ranges out_of_order;
 	struct buffer *slots[INPUT_SLOTS]; /* a ring, by sequence number */
 };
 
 void input_init(struct input *input, struct budget *budget, uint32_t sequence);
 
-/* Drops all that it holds. Data that comes later is taken as usual. */
+/* Drops all buffered data. Data that comes later is accepted as usual. */
 void input_discard(struct input *input);
 
-/* Finds room for `range`, which lies in the window, and returns how much of its start has some. */
+/* Allocates buffers for `range`, within the window. Returns how many leading bytes have room. */
 uint32_t input_make_room(struct input *input, struct range range);
 
-/* Takes the next data, for which room was made, on loan. Early data may then follow on. */
+/*
+ * Appends in-order data without copying it, and joins any out-of-order range that it reaches.
+ * input_make_room() must have covered the data.
+ */
 void input_append(struct input *input, const struct pbuf *data);
 
-/* Copies `range`, for which room was made beyond the end, from the start of `data`. */
-void input_add_early(struct input *input, struct range range, const struct pbuf *data);
+/* Copies an out-of-order `range`, which input_make_room() covered, from the start of `data`. */
+void input_add_out_of_order(struct input *input, struct range range, const struct pbuf *data);
 
-/* Ends the loans. Each input that has any must, before input_end_turn(). */
+/* Copies unread data out of the NIC's buffers. Call it for each input before input_end_turn(). */
 void input_settle(struct input *input);
 void input_end_turn(void);
 
-/* How much more the peer should be invited to send. */
+/* The receive window to advertise. */
 uint32_t input_window(const struct input *input);
 
 /* These are as in net/base/stream.h. */

@@ -1,7 +1,7 @@
 /*
- * Admits connections. There are three ranks: half-open, unauthenticated and authenticated. When a
- * rank has no room, a newcomer displaces the oldest in it; it never displaces one of a higher rank,
- * unless that one's service has ended and there is no other way.
+ * Admits connections, which rank as half-open, unauthenticated or authenticated. When a rank is
+ * full, a new connection displaces the oldest of that rank. It displaces a connection of a higher
+ * rank only as a last resort, and only if that connection's service has ended.
  */
 #include "net/base/base.h"
 #include "net/stack/link/steering.h"
@@ -125,12 +125,13 @@ static err_t on_accept(void *argument, struct tcp_pcb *pcb, err_t error)
 	return ERR_OK;
 }
 
-static bool has_had_its_time(const struct connection *connection)
+static bool has_held_buffers_too_long(const struct connection *connection)
 {
 	uint64_t since_ns =
 		connection->expires_ns - LIMIT_UNAUTHENTICATED_SECONDS * 1000 * NS_PER_MS;
 
-	return net_now_ns - connection->moved_ns >= LIMIT_UNAUTHENTICATED_STALL_MS * NS_PER_MS ||
+	return net_now_ns - connection->last_progress_ns >=
+	               LIMIT_UNAUTHENTICATED_STALL_MS * NS_PER_MS ||
 	       net_now_ns - since_ns >= LIMIT_UNAUTHENTICATED_HOLD_MS * NS_PER_MS;
 }
 
@@ -145,7 +146,7 @@ void listener_find_buffers(const struct connection *connection)
 
 			link = link->next;
 			if (other != connection && budget_held(&other->budget) > 0 &&
-			    has_had_its_time(other))
+			    has_held_buffers_too_long(other))
 				displace(other);
 		}
 	}

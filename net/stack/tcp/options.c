@@ -55,14 +55,14 @@ static bool offers_sack(const struct tcp_pcb *pcb)
 	return pcb && pcb->state == SYN_RCVD && listener_permits_sack(pcb);
 }
 
-/* None once the service has ended, since a FIN must keep its size however often it is sent. */
+/* No SACK blocks once the service has ended, since a retransmitted FIN must keep its size. */
 static uint32_t block_count(const struct tcp_pcb *pcb)
 {
 	const struct connection *connection = connection_of(pcb);
 
 	if (!connection || connection->phase != CONNECTION_SERVING || !listener_permits_sack(pcb))
 		return 0;
-	return min_u32(connection->input.early.count, SENDER_MAX_SACKS);
+	return min_u32(connection->input.out_of_order.count, SENDER_MAX_SACKS);
 }
 
 uint8_t options_size_hook(const struct tcp_pcb *pcb)
@@ -81,15 +81,16 @@ static uint32_t head_word(uint32_t kind, uint32_t length)
 /* The block that has just grown goes first, and then those below it. */
 static uint32_t *write_blocks(const struct input *input, uint32_t count, uint32_t *options)
 {
-	const struct ranges *early = &input->early;
-	uint32_t index = early->count - 1;
+	const struct ranges *out_of_order = &input->out_of_order;
+	uint32_t index = out_of_order->count - 1;
 
-	while (index > 0 && sequence_before(input->latest_early, early->at[index].start))
+	while (index > 0 &&
+	       sequence_before(input->latest_out_of_order, out_of_order->at[index].start))
 		index--;
 	*options++ = head_word(OPTION_SACK, OPTION_HEAD_SIZE + count * SACK_BLOCK_SIZE);
-	for (; count > 0; count--, index = (index > 0 ? index : early->count) - 1) {
-		*options++ = lwip_htonl(early->at[index].start);
-		*options++ = lwip_htonl(early->at[index].end);
+	for (; count > 0; count--, index = (index > 0 ? index : out_of_order->count) - 1) {
+		*options++ = lwip_htonl(out_of_order->at[index].start);
+		*options++ = lwip_htonl(out_of_order->at[index].end);
 	}
 	return options;
 }

@@ -10,7 +10,7 @@
 /* How old a segment's numbers may be. An off-path attacker must guess both (RFC 5961). */
 #define OLDEST (1024U * KIB)
 
-/* The one at hand. lwIP has put its header's numbers in host byte order. */
+/* The segment being processed. lwIP has put its header's numbers in host byte order. */
 static struct {
 	const struct tcp_hdr *header;
 	const struct pbuf *payload;
@@ -45,7 +45,7 @@ static void take_acknowledgement(struct connection *connection)
 	sender_acknowledge(sender, &segment.ack, net_now_ns);
 	if (sender->acknowledged != before) {
 		output_drop_before(&connection->output, sender->acknowledged);
-		connection->moved_ns = net_now_ns;
+		connection->last_progress_ns = net_now_ns;
 	}
 }
 
@@ -68,8 +68,8 @@ static void make_room(struct connection *connection)
 	room = input_make_room(&connection->input, range);
 	net_count(NET_COUNT_FRAMES_DROPPED, room < range_size(range));
 	if (range.start != pcb->rcv_nxt)
-		input_add_early(&connection->input, (struct range){ start, start + room },
-		                segment.payload);
+		input_add_out_of_order(&connection->input, (struct range){ start, start + room },
+		                       segment.payload);
 	else if (room < range_size(range))
 		pcb->rcv_wnd = room;
 }
@@ -77,7 +77,7 @@ static void make_room(struct connection *connection)
 static void take_segment(struct connection *connection)
 {
 	if (budget_held(&connection->budget) == 0)
-		connection->moved_ns = net_now_ns;
+		connection->last_progress_ns = net_now_ns;
 	take_acknowledgement(connection);
 	make_room(connection);
 	dispatch_schedule(connection);
@@ -87,6 +87,7 @@ static void take_segment(struct connection *connection)
 static err_t answer_syn_again(struct tcp_pcb *pcb)
 {
 	if (segment.header->seqno + 1 == pcb->rcv_nxt) {
+		/* Only for the SYN-ACK. Data is retransmitted by sender_next(), in sender.c. */
 		tcp_rexmit(pcb);
 		tcp_output(pcb);
 	}
@@ -133,9 +134,9 @@ static void take_data(struct connection *connection, const struct pbuf *data)
 {
 	struct tcp_pcb *pcb = connection->pcb;
 
-	/* Nothing follows a FIN, whatever came early. */
+	/* No data can follow a FIN, so drop any out-of-order ranges. */
 	if (pcb->state != ESTABLISHED)
-		connection->input.early.count = 0;
+		connection->input.out_of_order.count = 0;
 	input_append(&connection->input, data);
 	if (pcb->state == ESTABLISHED) {
 		pcb->rcv_nxt = connection->input.end;

@@ -112,7 +112,7 @@ static void begin_recovery(struct sender *sender)
 	sender->growth_credit = 0;
 }
 
-/* Takes as lost all that later data has overtaken, or else the first segment. */
+/* Marks as lost the gaps below the highest SACK block or, with no block, the first segment. */
 static void mark_losses(struct sender *sender)
 {
 	const struct ranges *sacked = &sender->sacked;

@@ -15,15 +15,15 @@
 
 struct acknowledgement {
 	uint32_t number;
-	bool duplicate; /* says nothing new, from a peer that has no selective acknowledgements */
+	bool duplicate; /* a duplicate ACK from a peer without SACK */
 	uint32_t sack_count;
 	struct range sacks[SENDER_MAX_SACKS]; /* as the peer gave them */
 };
 
 struct sender {
 	uint32_t mss;
-	uint32_t acknowledged; /* all before this has been */
-	uint32_t sent;         /* likewise */
+	uint32_t acknowledged; /* SND.UNA: the oldest unacknowledged sequence number */
+	uint32_t sent;         /* SND.NXT: the next new sequence number to send */
 
 	uint32_t congestion_window;
 	uint32_t slow_start_threshold;
@@ -32,8 +32,8 @@ struct sender {
 
 	bool recovering; /* until recovery_end is acknowledged */
 	uint32_t recovery_end;
-	uint32_t lost_end;   /* what the peer lacks before this is taken to be lost */
-	uint32_t resent_end; /* and before this, has been sent again */
+	uint32_t lost_end;   /* data before this that is not SACKed is taken to be lost */
+	uint32_t resent_end; /* lost data before this has been retransmitted */
 	uint32_t duplicates;
 	struct ranges sacked;
 
@@ -61,7 +61,7 @@ void sender_acknowledge(struct sender *sender, const struct acknowledgement *ack
 struct range sender_next(struct sender *sender, uint32_t queued_end, uint32_t window_end,
                          uint32_t most);
 
-/* Records that the start of that range, or all of it, has gone. */
+/* Records that sender_next()'s range, or a leading part of it, was sent. */
 void sender_record(struct sender *sender, struct range range, uint64_t now_ns);
 
 /* Starts the timer, for data that the peer's closed window holds back. */

@@ -20,7 +20,7 @@ struct headers {
 
 #define MOST_PAYLOAD (UINT16_MAX - (uint32_t)sizeof(struct headers))
 
-/* Only a router's fragments need it. The CPUs start far apart. */
+/* For the IP identification field, which only fragments need. Each CPU adds its own offset. */
 static uint16_t packets_numbered;
 
 const uint8_t *connection_next_hop(const struct tcp_pcb *pcb)

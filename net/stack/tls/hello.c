@@ -12,7 +12,7 @@ struct bytes {
 	uint32_t size;
 };
 
-/* Takes fewer if there are fewer. Mbed TLS refuses such a hello, whatever is decided here. */
+/* Stops short at the end of a truncated hello, which Mbed TLS will refuse in any case. */
 static struct bytes take(struct bytes *from, uint32_t size)
 {
 	struct bytes taken = { from->at, min_u32(size, from->size) };

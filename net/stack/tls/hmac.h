@@ -10,7 +10,7 @@
 void hmac_sha256(const uint8_t key[WIRE_KEY_SIZE], const void *text, size_t size,
                  uint8_t mac[WIRE_MAC_SIZE]);
 
-/* Takes the same time wherever they differ. */
+/* Compares two MACs in constant time. */
 bool hmac_equal(const uint8_t left[WIRE_MAC_SIZE], const uint8_t right[WIRE_MAC_SIZE]);
 
 #endif

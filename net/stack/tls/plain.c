@@ -15,7 +15,7 @@ static uint32_t held(const struct tls_buffer *buffer)
 	return buffer->end - buffer->start;
 }
 
-/* Adds to the input, and moves none of it. */
+/* Appends decrypted bytes to the input buffer, without moving the bytes already there. */
 static void decrypt(struct tls_session *session)
 {
 	struct tls_buffer *input = &session->input;

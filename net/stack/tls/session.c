@@ -155,7 +155,7 @@ static uint32_t unauthenticated_from(struct session_range range, uint32_t addres
 	return count;
 }
 
-/* A free one, or else the oldest unauthenticated one of the source that has the most of those. */
+/* A free session, or else the oldest unauthenticated session of the address that has most. */
 static struct tls_session *choose_session(struct session_range range)
 {
 	struct tls_session *session, *chosen = NULL;

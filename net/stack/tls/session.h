@@ -7,7 +7,10 @@
 #include "net/base/limits.h"
 #include "net/stack/tls/tls.h"
 
-/* A session takes up to 24.2 KiB, of which 21 are record buffers. Arithmetic needs room once. */
+/*
+ * Mbed TLS allocates up to 24.2 KiB for each session, 21 KiB of it for record buffers. The shared
+ * part is scratch space for key exchange, which a CPU does for one session at a time.
+ */
 #define TLS_HEAP_PER_SESSION (28U * KIB)
 #define TLS_HEAP_SHARED      (32U * KIB)
 
@@ -20,8 +23,8 @@ struct tls_buffer {
 struct tls_session {
 	mbedtls_ssl_context ssl;
 	bool reset_failed;
-	struct tls_link *link; /* NULL: free. From here on, all is wiped between links */
-	uint64_t began_ns;     /* the handshake, or later the farewell */
+	struct tls_link *link; /* NULL if free. This and later fields are wiped on release */
+	uint64_t began_ns;     /* when the handshake began or, once closing, the close_notify */
 	bool input_ended;
 	bool broken;
 	uint32_t writing; /* the size of a write that Mbed TLS wants repeated, or 0 */
@@ -31,13 +34,13 @@ struct tls_session {
 /* Whether the hello offers what TLS 1.3 needs here: a key, and the cipher suite. */
 bool tls_hello_suits_1_3(const uint8_t *message, uint32_t size);
 
-/* Gives the link a session, if need be an unauthenticated peer's. False if there is none. */
+/* Gives the link a session, evicting an unauthenticated peer if need be. False if it cannot. */
 bool tls_session_take(struct tls_link *link);
 
 /* As mbedtls_ssl_handshake(). */
 int tls_session_shake_hands(struct tls_link *link);
 
-/* Ends the link. One that ends in its handshake counts as a failed login. */
+/* Ends the link. A link that ends during its handshake counts as a failed login. */
 void tls_session_release(struct tls_link *link);
 
 extern const struct stream_ops tls_plain_ops;

@@ -1,4 +1,4 @@
-/* The life of a link: waiting its turn, the handshake, service, and the farewell. */
+/* The life of a TLS link: login throttling, the handshake, service, and close_notify. */
 #include "net/stack/tls/tls.h"
 
 #include "kernel/kernel.h"
@@ -84,7 +84,7 @@ static enum service_next await_turn(struct tls_link *link)
 	return shake_hands(link);
 }
 
-static enum service_next say_farewell(struct tls_link *link)
+static enum service_next send_close_notify(struct tls_link *link)
 {
 	struct tls_session *session = link->session;
 
@@ -113,7 +113,7 @@ static enum service_next serve_open(struct tls_link *link)
 	if (next == SERVICE_CLOSE || (next == SERVICE_WAIT && session->input_ended && flushed)) {
 		link->phase = TLS_CLOSING;
 		session->began_ns = clock_ns();
-		return say_farewell(link);
+		return send_close_notify(link);
 	}
 	return next;
 }
@@ -137,7 +137,7 @@ enum service_next tls_serve(struct tls_link *link, struct stream *raw,
 	case TLS_OPEN:
 		return serve_open(link);
 	case TLS_CLOSING:
-		return say_farewell(link);
+		return send_close_notify(link);
 	case TLS_ENDED:
 		break;
 	}
