@@ -2,7 +2,7 @@
 # The programs of release 0.1.0 against today's node, and today's against its node. Both nodes are
 # the real images.
 # time limit: 900
-. "$(dirname "$0")/../transfer/lib.sh"
+. "$(dirname "$0")/../migration/lib.sh"
 . tests/contract/contract.sh
 . tests/released/lib.sh
 

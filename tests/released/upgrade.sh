@@ -1,7 +1,7 @@
 #!/bin/bash
 # What a user of release 0.1.0 brings to today's node: tmem.conf, snapshots, and running clients.
 # time limit: 900
-. "$(dirname "$0")/../transfer/lib.sh"
+. "$(dirname "$0")/../migration/lib.sh"
 . tests/released/lib.sh
 
 # Every setting that leaves the node within reach, in the loose spellings that the release took.
