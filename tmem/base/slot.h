@@ -27,7 +27,7 @@ enum form {
 
 #define SLOT_EMPTY            ((slot_t)0)      /* no frame has offset 0 */
 #define SLOT_FROZEN           ((slot_t)1 << 3) /* read-only: the index node is being replaced */
-#define SLOT_SHARED           ((slot_t)1 << 4) /* `where` is a dedup entry; form, size may be stale */
+#define SLOT_SHARED           ((slot_t)1 << 4) /* `where` is a dedup entry; form, size may lag */
 #define SLOT_COMPRESS_PENDING ((slot_t)1 << 5) /* compression has not been tried */
 #define SLOT_YOUNG            ((slot_t)1 << 6) /* put or read since the ageing hand passed */
 #define SLOT_REFERENCED       ((slot_t)1 << 7) /* read since the eviction hand passed */
