@@ -72,22 +72,21 @@ install-dkms:
 	sed 's/@VERSION@/$(VERSION)/' tools/linux/dkms.conf | \
 		$(call put_output,$(DKMS_TREE)/dkms.conf)
 
-# The Linux client's units, and whatever else tools/linux/system/ holds, laid out as in /usr/lib.
+# The Linux client's units, udev rules and their helper, laid out as in /usr/lib.
 SYSTEM_TREE := tools/linux/system
-UNITS := $(wildcard $(addprefix tools/linux/*.,service slice target timer))
+SYSTEM_FILES := $(shell find $(SYSTEM_TREE) -type f)
 
 install-unit:
-	for file in $(UNITS) $(if $(wildcard $(SYSTEM_TREE)),$$(find $(SYSTEM_TREE) -type f)); do \
+	for file in $(SYSTEM_FILES); do \
 		case $$file in \
 		$(SYSTEM_TREE)/systemd/system/*) to='$(UNITDIR)'/$${file#*/systemd/system/} ;; \
-		$(SYSTEM_TREE)/*) to='$(SYSTEMDIR)'/$${file#$(SYSTEM_TREE)/} ;; \
-		*) to='$(UNITDIR)'/$${file##*/} ;; \
+		*) to='$(SYSTEMDIR)'/$${file#$(SYSTEM_TREE)/} ;; \
 		esac; \
-		sed -E -e 's#^(Exec[A-Za-z]*=[-+!]*)tmem #\1"$(BIN)/tmem" #' \
-			-e 's#@BIN@#$(BIN)#g; s#@LIB@#$(SYSTEMDIR)#g' $$file | \
+		sed 's#@BIN@#$(BIN)#g; s#@LIB@#$(SYSTEMDIR)#g' $$file | \
 			install -D -m $$([ -x $$file ] && echo 755 || echo 644) /dev/stdin \
 				'$(DESTDIR)'"$$to" || exit; \
 	done
+	@[ -n '$(DESTDIR)' ] || [ "$$(id -u)" != 0 ] || '$(SYSTEMDIR)/tmem-node/tmem-system' installed
 
 # Installs into a scratch tree to learn the names, so that there is no second list of them.
 uninstall:

@@ -38,7 +38,7 @@ PACKAGE_GROUPS := build \
 	$(if $(FETCHED_TREES),fetch) \
 	$(if $(filter run,$(GOALS)),run) \
 	$(if $(filter deb,$(GOALS)),deb) \
-	$(if $(filter $(ROOT_GOALS),$(GOALS)),root) \
+	$(if $(filter $(ROOT_GOALS) test-systemd,$(GOALS)),root) \
 	$(if $(filter-out $(PLAIN_GOALS),$(GOALS)),fetch run test) \
 	$(if $(filter $(LINT_GOALS),$(GOALS)),fetch lint)
 

@@ -57,7 +57,7 @@ for holder in 'Swedish Institute' 'Mbed TLS' 'Yann Collet' 'Hewlett-Packard' 'Fr
 		<(sed -n '/^========/,$p' "$SYSTEM/usr/share/doc/tmem-node/copyright")
 done
 check "every unit of the client is there" as_root "cd /lib/systemd/system
-	ls $(find tools/linux -maxdepth 1 -name '*.service' -printf '%f ')"
+	ls $(find tools/linux/system -name '*.service' -printf '%f ')"
 for program in tmem tmem-admin tmem-bench; do
 	check "$program runs with only what the package depends on" as_user "$program --help"
 done

@@ -18,8 +18,11 @@ for program in tmem tmem-admin tmem-bench tmem-node-qemu; do
 		"$(MANPATH=$ROOT/share/man LC_ALL=C man $program)"
 done
 check "completion is there" grep -q '^complete' "$ROOT/share/bash-completion/completions/tmem-admin"
-check "the unit names the installed program" grep -q '^ExecStart="/opt/pages/bin/tmem" attach' \
+check "the unit names the installed helper" \
+	grep -q '^ExecStart="/opt/pages/lib/tmem-node/tmem-system" ' \
 	"$ROOT/lib/systemd/system/tmem-swap@.service"
+check "which finds the installed program" \
+	grep -q "^PATH='/opt/pages/bin':" "$ROOT/lib/tmem-node/tmem-system"
 check "the DKMS source has its version" \
 	grep -q '^PACKAGE_VERSION="[0-9]' "$ROOT"/src/tmem-*/dkms.conf
 check "tmem-admin finds the installed image" installed tmem-admin image stick.img
