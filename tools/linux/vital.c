@@ -31,9 +31,12 @@ static bool has_vital_owner(const struct tmem_disk *disk, struct folio *folio)
 	/* With the controller disabled, any page may be PID 1's. */
 	if (!memcg)
 		return !tmem_is_diskless(disk);
-	/* Only a system that does not use cgroups leaves its processes in the root. */
+	/*
+	 * systemd leaves no process in the root, but what it allocated before it moved out stays
+	 * charged there. Under any other init, the root may hold the largest job.
+	 */
 	if (!memcg->css.parent)
-		return false;
+		return str_has_prefix(init_pid_ns.child_reaper->comm, "systemd");
 	/* A parent has no processes: its pages are what ended units left, such as files in /run. */
 	return page_counter_read(&memcg->swap) <= READ_ONCE(disk->protect) >> PAGE_SHIFT ||
 	       !list_empty(&memcg->css.children) ||
