@@ -77,7 +77,9 @@ holds "a new job swaps to the new node and verifies" "
 
 guest "
 	swapoff /dev/tmem0
-	dd if=/dev/urandom of=/dev/tmem0 bs=4096 seek=1 count=1 oflag=direct"
+	dd if=/dev/urandom of=/dev/tmem0 bs=4096 seek=1 count=1 oflag=direct
+	date +%s >/tmp/node-lived"
+# The time-out runs from the node's death, which on a busy machine is well before the read.
 kill_node a
 holds "with the node killed, a read fails after the time-out of $TIMEOUT s, and the next at once" "
 	fail_read() {
@@ -88,7 +90,8 @@ holds "with the node killed, a read fails after the time-out of $TIMEOUT s, and 
 		echo \"after \$took s\"
 	}
 	fail_read
-	[ \$took -ge $((TIMEOUT - 1)) -a \$took -le $((TIMEOUT * 3)) ]
+	[ \$((start + took - \$(cat /tmp/node-lived))) -ge $((TIMEOUT - 1)) ]
+	[ \$took -le $((TIMEOUT * 3)) ]
 	fail_read
 	[ \$took -lt $((TIMEOUT - 1)) ]"
 note_output
