@@ -11,6 +11,7 @@
 #include "tests/host/host.h"
 #include "tests/pages/peer.h"
 
+#include <openssl/hmac.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -123,6 +124,8 @@ int main(int count, char **arguments)
 		return 2;
 	}
 	setenv("CMOCKA_TEST_ABORT", "1", true); /* or a failed check says nothing outside a test */
+	/* Under callgrind on a busy host, OpenSSL takes longer to start than a login may take. */
+	assert_non_null(HMAC(EVP_sha256(), settings, 1, NULL, 0, NULL, NULL));
 	host_machine_init(1, (2 * (uint64_t)pages + 65536) * WIRE_PAGE_SIZE, NULL);
 	config = memory_claim(sizeof(*config), CACHE_LINE);
 	assert_true(config_parse(settings, strlen(settings), config, &error));
