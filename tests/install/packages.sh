@@ -85,10 +85,8 @@ check_equal "and leave nothing" "" "$(ours)"
 # The first release could be installed only on Debian 12.
 upgrade() {
 	local old=$builder/old
-	if [[ ! -d $old/build/deb ]]; then
-		rm -rf "$old" && mkdir "$old" && git archive "$FIRST_RELEASE" | tar -C "$old" -x &&
-			$DEBIAN_ROOT enter "$builder" make -C /old deb || return
-	fi
+	mkdir -p "$old" && git archive "$FIRST_RELEASE" | tar -C "$old" -x &&
+		$DEBIAN_ROOT enter "$builder" make -C /old deb || return
 	cp -r "$old/build/deb" "$SYSTEM/tmp/old" && as_root "$install /tmp/old/*.deb" &&
 		watched "$install /tmp/new/*.deb"
 }
