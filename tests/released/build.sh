@@ -53,7 +53,7 @@ build_programs() {
 		build/obj/host/tests/transfer/churn.o
 	# With the shared library, so that LD_LIBRARY_PATH chooses the release.
 	gcc -pthread -o "$old/build/churn" "$old/build/obj/host/tests/transfer/churn.o" \
-		-L"$old/build" -ltmem
+		-L"$old/build" -ltmem -Wl,-rpath-link,"$libraries"
 }
 
 # kbuild FOLDER ARGUMENT...
