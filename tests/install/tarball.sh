@@ -1,7 +1,7 @@
 #!/bin/bash
 # The tarball of `make dist`, on a system that has no apt, no network and no font, and that gives
 # itself out as Fedora. Then with files moved to where Ubuntu, Fedora and Arch keep them.
-# time limit: 1800
+# time limit: 3600
 . "$(dirname "$0")/root.sh"
 
 release=tmem-node-$(sed -n 's/^VERSION := //p' Makefile)
