@@ -18,7 +18,7 @@ NODE=${NODE:---tap}
 GUEST_DIR=$TEST_DIR
 GUEST_CPUS=2
 # QEMU emulates "rep movsb" a byte at a time, and five levels of page tables cost it more than four.
-GUEST_APPEND='clearcpuid=erms,fsrm no5lvl tsc=reliable'
+GUEST_APPEND='clearcpuid=erms,fsrm no5lvl'
 # shellcheck disable=SC2034 # for the tests
 if [[ ${SIZE:-} == full ]]; then
 	GUEST_MEMORY=256M SPARE_MIB=48 JOB_MIB=96 LARGEST_MIB=1024
