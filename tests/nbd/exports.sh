@@ -35,7 +35,7 @@ check_fails "nor a token cut short" "$refused" nbdinfo "${uri%?}"
 check_fails "exports are not listed" 'policy|not permitted|not supported' nbdinfo --list "$server"
 check_equal "no token reaches the log" 0 "$(node_console node | grep -c "${uri: -32:24}")"
 
-create near --client demo --size 1M --source $HOST_ADDRESS
+create near --client demo --size 1M --source "$HOST_ADDRESS"
 check "a bound export opens from its address" nbdinfo "$uri"
 create far --client demo --size 1M --source 192.0.2.77
 check_fails "and from no other" "$refused" nbdinfo "$uri"
