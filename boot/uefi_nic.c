@@ -74,7 +74,7 @@ static const uint8_t *address_of(EFI_HANDLE handle)
 }
 
 /* Those on PCI come first: a service processor's virtual USB NIC always has a link. */
-static size_t list_firmware_nics(EFI_HANDLE handles[MAX_NICS])
+static size_t list_firmware_nics(EFI_HANDLE nics[MAX_NICS])
 {
 	EFI_HANDLE *handles;
 	size_t all, count = 0;
@@ -89,7 +89,7 @@ static size_t list_firmware_nics(EFI_HANDLE handles[MAX_NICS])
 			continue;
 		log_line("card " MAC_FORMAT ": known to the firmware",
 		         MAC_BYTES(address_of(handle)));
-		handles[count++] = handle;
+		nics[count++] = handle;
 	}
 	return count;
 }

@@ -7,7 +7,7 @@ dir="$TEST_DIR/it's a node, too"
 
 node() {
 	$NODE_QEMU "$1" --dir "$dir" --efi build/tmem-node.efi --memory 256M --cpus 1 \
-		--timeout $NODE_BOOT_SECONDS "${@:2}"
+		--timeout "$NODE_BOOT_SECONDS" "${@:2}"
 }
 
 defer node stop --quiet

@@ -28,7 +28,7 @@ static const struct admin_command commands[] = {
 	{ "pool.destroy", ROLE_ADMIN, admin_pool_destroy },
 	{ "reboot", ROLE_ADMIN, admin_reboot },
 	{ "poweroff", ROLE_ADMIN, admin_power_off },
-	{ NULL },
+	{ 0 },
 };
 
 static const struct admin_command *find_command(const struct admin_command *table, const char *name)

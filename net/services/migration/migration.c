@@ -146,7 +146,7 @@ static const struct admin_command commands[] = {
 	{ "transfer.receive", ROLE_ADMIN, admin_transfer_receive },
 	{ "transfer.write", ROLE_ADMIN, admin_transfer_write },
 	{ "transfer.start", ROLE_ADMIN, admin_transfer_start },
-	{ NULL },
+	{ 0 },
 };
 
 void migration_init(void)
