@@ -9,7 +9,7 @@ at_risk='[ $(counter at_risk) -gt 1000 ]'
 
 load() {
 	guest 'await_state connected; tmem set /dev/vdb2 --rate 4K'
-	press "$@"
+	press
 	holds "only the node has some of the job" "tmem status; $at_risk"
 }
 
@@ -27,8 +27,8 @@ refuses "and so does the kernel" . 'echo disk >/sys/power/state'
 
 load
 holds "the unit restarts with new options and swap in use" "
-	echo 'TMEM_SWAP_OPTIONS=--timeout 77' >/etc/tmem/dev.env; mkdir -p /etc/tmem/dev
-	mv /etc/tmem/dev.env /etc/tmem/dev/vdb2.env; systemctl restart $unit; await_state connected
+	mkdir /etc/tmem/dev; echo 'TMEM_SWAP_OPTIONS=--timeout 77' >/etc/tmem/dev/vdb2.env
+	systemctl restart $unit; await_state connected
 	[ \$(counter timeout) = 77 ]; [ \"\$(swaps)\" = /dev/tmem0 ]
 	rm /etc/tmem/dev/vdb2.env; systemctl restart $unit"
 job_ends "after the restart" 'loses nothing'
@@ -51,10 +51,7 @@ job_ends "stopped for rescue mode" 'loses nothing'
 holds "and leaving it brings back the node and the guard" \
 	'systemctl default; await_state connected; systemctl is-active tmem-guard'
 
-# The whole of memory this time, on the machine where that is affordable.
-[[ $SYSTEM == trixie ]] || { guest 'umount /mnt' && SPARE_MIB='' JOB_MIB=260; }
-load 25
-restart_network
+load
 holds "the packages are removed while attached" "$at_risk; dpkg --remove tmem-dkms tmem-tools
 	[ \$(counter state) = stopped ]; [ \"\$(swaps)\" = /dev/tmem0 ]"
 kill_node a

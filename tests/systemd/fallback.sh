@@ -8,14 +8,14 @@ at_risk='tmem status; [ $(counter at_risk) -gt 1000 ]'
 
 begin
 holds "a device is attached by hand" 'swapoff -a; set -a; . /etc/tmem/client.env
-	tmem attach swap /dev/vdb3; await "systemctl -q is-active tmem-guard"'
+	tmem attach swap /dev/vdb2; await "systemctl -q is-active tmem-guard"'
 # The whole of memory, on the machine where that is affordable.
-[[ $SYSTEM == trixie ]] || SPARE_MIB='' JOB_MIB=230
+[[ $SYSTEM == trixie ]] || SPARE_MIB='' JOB_MIB=260
 press 25
 holds "only the node has some of the job" "$at_risk"
 restart_network
 shuts_down "attached by hand" reboot 'loses nothing'
-SPARE_MIB=56 JOB_MIB=96
+SPARE_MIB=48 JOB_MIB=64
 
 boot
 follow 'A swap file'

@@ -13,6 +13,7 @@
 #	shuts_down NAME VERB [OUTCOME]    reboot or poweroff, cleanly; OUTCOME is the paused job's
 #	idle COMMAND...                   lets another test have the CPU meanwhile
 
+# shellcheck disable=SC2016 # the guest expands its own commands
 . "$(dirname "$0")/../lib/test.sh"
 . tests/linux/guest/guest.sh
 
@@ -21,20 +22,21 @@ NODE=${NODE:---tap}
 MANUAL=docs/linux-boot.md
 GUEST_DIR=$TEST_DIR
 : "${GUEST_TIMEOUT:=600}"
-SPARE_MIB=56 JOB_MIB=96
+SPARE_MIB=48 JOB_MIB=64
 # Linux turns transparent huge pages off below 512 MiB.
-if [[ $SYSTEM == trixie ]]; then MEMORY=640M CPUS=2; else MEMORY=256M CPUS=1; fi
+if [[ $SYSTEM == trixie ]]; then MEMORY=640M; else MEMORY=256M; fi
+CPUS=1
 TROUBLE='WARNING: CPU|BUG|Oops|Kernel panic|Out of memory|allocation failure|segfault|Freezing exec'
 TROUBLE+='|code=(killed|dumped), status=(6|7|11)/|ordering cycle|Watchdog timeout|timed out\. Kill'
 TROUBLE+='|Failed (unmounting|deactivating)|Failed to (unmount|deactivate|remount)|EXT4-fs error'
 
-# Tests run side by side, but only one for each CPU is at work at a time.
+# Tests run side by side, but only JOBS of them, or one for each CPU, are at work at a time.
 take_turn() {
 	local cpu
 	[[ ${TURNS:-} ]] || return 0
 	exec {queue}>"$TURNS/queue"
 	flock "$queue"
-	for ((cpu = 0; ; cpu = (cpu + 1) % $(nproc))); do
+	for ((cpu = 0; ; cpu = (cpu + 1) % ${JOBS:-$(nproc)})); do
 		exec {TURN}>"$TURNS/$cpu"
 		! flock --wait 1 "$TURN" || break
 		exec {TURN}>&-
@@ -49,7 +51,7 @@ idle() {
 }
 
 start_node() {
-	node_start "$1" "$NODE" --memory "${2:-512M}"
+	node_start "$1" "$NODE" --memory 384M
 }
 
 # As a power cut does: without a word to its peers.
@@ -71,11 +73,11 @@ make_disks() {
 	must qemu-img create -q -f qcow2 -F raw -b "$PWD/build/systemd/$SYSTEM/disk" \
 		"$TEST_DIR/root.disk"
 	truncate -s 1100M "$data"
-	must sfdisk --quiet "$data" <<<$'label: gpt\n1M,512M,L\n513M,256M,S\n769M,256M,S'
+	must sfdisk --quiet "$data" <<<$'label: gpt\n1M,512M,L\n513M,256M,S\n769M,128M,S'
 	mkdir "$srv" && noise 1 8M >"$srv/data" && (cd "$srv" && cksum data >data.sum)
 	must mke2fs -q -t ext4 -b 4096 -U ${uuid}1 -E offset=$((1 << 20)) -d "$srv" "$data" 512M
 	for number in 2 3; do
-		truncate -s 256M "$TEST_DIR/area" && chmod 600 "$TEST_DIR/area"
+		truncate -s $((number == 2 ? 256 : 128))M "$TEST_DIR/area" && chmod 600 "$TEST_DIR/area"
 		must mkswap --quiet --uuid $uuid$number "$TEST_DIR/area"
 		dd if="$TEST_DIR/area" of="$data" bs=1M count=1 seek=$((1 + 256 * number)) \
 			conv=notrunc status=none
@@ -171,6 +173,11 @@ begin() {
 
 press() {
 	guest "${SPARE_MIB:+leave_memory $SPARE_MIB;} start_job $JOB_MIB ${1:-0}; swap_out_daemons"
+	# Kernels differ in how much they swap, and the job's first 32 MiB are never at risk.
+	guest 'cd /sys/fs/cgroup/system.slice/job.service
+		until [ $(cat memory.swap.current) -gt $((48 << 20)) ]; do
+			echo 4M 2>/dev/null >memory.reclaim || sleep 0.2
+		done'
 	((++JOBS_STARTED))
 }
 

@@ -9,6 +9,8 @@ mode=$1
 outage=${OUTAGE:-300}
 # Between them, the two systems shut down in each way with the node and without it.
 if [[ $SYSTEM == trixie ]]; then verbs=(poweroff reboot); else verbs=(reboot poweroff); fi
+# A second CPU costs much under emulation, so only the recommended mode has one.
+[[ $SYSTEM/$mode != trixie/write-behind ]] || CPUS=2
 
 cell() {
 	awk -F ' *[|] *' -v mode="$mode" -v column="$1" \
