@@ -180,6 +180,8 @@ void tmem_finish(struct tmem_io *io);
 int tmem_parking_create(struct tmem_disk *disk);
 void tmem_parking_destroy(struct tmem_disk *disk);
 bool tmem_park(struct tmem_io *io);
+void tmem_note_write(const struct tmem_disk *disk, const struct request *rq);
+void tmem_note_failed_read(const struct tmem_disk *disk);
 
 /* io.c. Each of these goes on with @next, and the caller must not touch the io again. */
 void tmem_io_init(struct tmem_io *io, struct tmem_disk *disk);

@@ -10,6 +10,30 @@
 #define RETRY_INTERVAL (HZ / 20)
 #define STALL_GAP      (3 * TMEM_MAX_SILENCE) /* no retry takes this long to be parked again */
 
+/*
+ * The devices whose mirror has another half to turn to. md then marks every write as fail-fast, but
+ * not every read: it leaves out those that continue a sequence on its first half.
+ */
+static DECLARE_BITMAP(redundant, TMEM_MAX_DEVICES);
+
+void tmem_note_write(const struct tmem_disk *disk, const struct request *rq)
+{
+	bool fail_fast = rq->cmd_flags & REQ_FAILFAST_DEV;
+
+	if (test_bit(disk->number, redundant) != fail_fast)
+		assign_bit(disk->number, redundant, fail_fast);
+}
+
+/* md is about to drop this half, so another may be its last. */
+void tmem_note_failed_read(const struct tmem_disk *disk)
+{
+	int number;
+
+	for (number = 0; number < TMEM_MAX_DEVICES; number++)
+		if (number != disk->number && test_bit(number, redundant))
+			clear_bit(number, redundant);
+}
+
 static void retry(struct work_struct *work)
 {
 	struct tmem_disk *disk = container_of(work, struct tmem_disk, parking.retry.work);
@@ -60,7 +84,9 @@ static bool must_wait(struct tmem_io *io, const struct request *rq)
 	 */
 	if (!tmem_another_client_is_up(disk->client))
 		disk->parking.first = jiffies;
-	return !(rq->cmd_flags & REQ_FAILFAST_DEV) || !has_stalled_too_long(disk);
+	if (!(rq->cmd_flags & REQ_FAILFAST_DEV) && !test_bit(disk->number, redundant))
+		return true;
+	return !has_stalled_too_long(disk);
 }
 
 /* For a read that the node has not answered. If it is to wait, ends the io and returns true. */
@@ -86,6 +112,7 @@ bool tmem_park(struct tmem_io *io)
 /* A queue of its own, since a retry may wait for a tag that the disk's workers must free. */
 int tmem_parking_create(struct tmem_disk *disk)
 {
+	clear_bit(disk->number, redundant);
 	INIT_DELAYED_WORK(&disk->parking.retry, retry);
 	disk->parking.last = jiffies - STALL_GAP - 1;
 	disk->parking.queue = alloc_ordered_workqueue("tmem%d-retry", WQ_MEM_RECLAIM, disk->number);

@@ -38,6 +38,8 @@ static void got(struct tmem_io *io)
 	if (io->asked && io->request.error == -ETIMEDOUT && tmem_park(io))
 		return;
 	tmem_map_after_get(io);
+	if (io->failed)
+		tmem_note_failed_read(io->disk);
 	if ((io->granted | io->failed) == io->mask)
 		tmem_finish(io);
 	else
@@ -107,6 +109,8 @@ static blk_status_t start_transfer(struct tmem_io *io, struct request *rq)
 	/* A swap device's limits ask for whole pages. */
 	if (!gather_pages(io, rq))
 		return BLK_STS_IOERR;
+	if (writing)
+		tmem_note_write(disk, rq);
 	io->shared = !writing;
 	tmem_io_lock(io, writing ? tmem_swap_write : read_pages);
 	return BLK_STS_OK;
