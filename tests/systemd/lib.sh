@@ -103,8 +103,10 @@ stop_guest() {
 boot() {
 	[[ -e $TEST_DIR/root.disk ]] || make_disks
 	# QEMU emulates vector instructions slowly, and translates a library anew for each address.
-	guest_flags debian 100 --memory $MEMORY --cpus $CPUS --cpu qemu64,+rdrand,-svm
-	GUEST_APPEND="ro norandmaps net.ifnames=0 tsc=reliable TERM=dumb systemd.show_status=0 loglevel=7 $*"
+	guest_flags debian 100 --memory $MEMORY --cpus $CPUS --cpu qemu64,+rdrand,-svm \
+		--machine q35,pit=off # on a busy host, Linux would time the TSC wrongly by the PIT
+	GUEST_APPEND="ro norandmaps net.ifnames=0 tsc=reliable TERM=dumb loglevel=7 $*"
+	GUEST_APPEND+=' systemd.show_status=0'
 	GUEST_APPEND+=' systemd.journald.forward_to_console=1 systemd.getty_auto=0'
 	must guest_start debian "${GUEST_FLAGS[@]}" \
 		-serial "pipe:$TEST_DIR/getty" -serial "file:$TEST_DIR/job" \
