@@ -18,7 +18,7 @@ NODE=${NODE:---tap}
 GUEST_DIR=$TEST_DIR
 GUEST_CPUS=2
 # QEMU emulates "rep movsb" a byte at a time, and five levels of page tables cost it more than four.
-GUEST_APPEND='clearcpuid=erms,fsrm no5lvl'
+GUEST_APPEND='clearcpuid=erms,fsrm no5lvl tsc=reliable'
 # shellcheck disable=SC2034 # for the tests
 if [[ ${SIZE:-} == full ]]; then
 	GUEST_MEMORY=256M SPARE_MIB=48 JOB_MIB=96 LARGEST_MIB=1024
@@ -70,7 +70,8 @@ linux_start() {
 		-p build/tmem -p ss -p build/tests/memory-job -p build/tests/block-job \
 		-f "$TEST_DIR/a/client.key:etc/tmem/client.key" \
 		-s tests/linux/guest-helpers.sh -s "$TEST_DIR/$name.sh" "${@:3}"
-	guest_flags "$name" $number --memory $GUEST_MEMORY --cpus $GUEST_CPUS
+	# On a busy host, Linux would time the TSC wrongly by the PIT.
+	guest_flags "$name" $number --memory $GUEST_MEMORY --cpus $GUEST_CPUS --machine q35,pit=off
 	must guest_start "$name" "${GUEST_FLAGS[@]}" "${drives[@]}"
 	defer guest_stop "$name"
 	GUEST=$name
