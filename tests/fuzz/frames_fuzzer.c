@@ -137,7 +137,7 @@ static void start(uint8_t setup)
 	if (setup & WITH_LATE_CLOCK)
 		machine.now_ns = (CLOCK_WRAPS_AFTER_MS - 3000ULL) * NS_PER_MS;
 	fake_nic_open(min_u32(setup & WITH_TWO_QUEUES ? 2 : 1, machine.cpus), RING, mtu, offloads);
-	fake_nic.wire = (struct fake_nic_wire){ hear_frame, link_up };
+	fake_nic.wire = (struct fake_nic_wire){ .hear = hear_frame, .link_up = link_up };
 	traffic = (struct traffic){ .delivery.piece_size = 2048, .work_left = WORK_PER_RUN };
 	callers_reset();
 	lwip_blocks = 0;

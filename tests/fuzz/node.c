@@ -162,8 +162,8 @@ void node_set_up(void)
 
 	REQUIRE(config_parse(configuration, strlen(configuration), &config, &error));
 	machine_set_up();
-	machine.rest =
-		(struct memory_range){ memory_claim(STORE_BYTES, STORE_PAGE_SIZE), STORE_BYTES };
+	machine.rest = (struct memory_range){ .base = memory_claim(STORE_BYTES, STORE_PAGE_SIZE),
+		                              .bytes = STORE_BYTES };
 	if (setjmp(machine_exit) == 0)
 		node_start(&config, fake_nic_open(1, FAKE_NIC_MAX_RING, config.node.mtu, 0));
 	/* A CPU sets up its TLS when first asked, which is too slow to do in each run. */
