@@ -90,7 +90,8 @@ crowd() {
 	local i descriptor
 	for ((i = 0; i < $1; i++)); do
 		exec {descriptor}<>"/dev/tcp/${port/://}"
-		head -c "$2" "$TEST_DIR/admin.sent" >&"$descriptor"
+		# On a busy machine, a process for each would outlast the time allowed for a login.
+		(($2 == 0)) || head -c "$2" "$TEST_DIR/admin.sent" >&"$descriptor"
 	done 2>/dev/null
 }
 
