@@ -6,7 +6,7 @@ unset MAKEFLAGS MAKELEVEL CFLAGS CPPFLAGS LDFLAGS LWIP_DIR LZ4_DIR MBEDTLS_DIR
 export INSTALL_PACKAGES=no
 copy=$TEST_DIR/copy
 must mkdir -p "$copy"/vendor/{lwip/src/include,lz4,mbedtls} "$TEST_DIR/bin"
-must cp -a Makefile .clang-* .shellcheckrc boot drivers kernel mk net tests tmem tools "$copy"
+must cp -r Makefile .clang-* .shellcheckrc boot drivers kernel mk net tests tmem tools "$copy"
 must cd "$copy"
 
 # As lwIP does, the library includes a header of ours.
