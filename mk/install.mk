@@ -52,7 +52,7 @@ install-headers: $(BUILD)/libtmem.a
 	$(call put,644,$(LIBDIR),$<)
 	$(call put,644,$(INCLUDEDIR),tools/libtmem/tmem.h)
 	ln -sf $(LIBTMEM_SONAME) '$(DESTDIR)$(LIBDIR)/libtmem.so'
-	sed -e 's|@PREFIX@|$(PREFIX)|; s|@VERSION@|$(VERSION)|; s|@LIBS@|$(LIBTMEM_LIBS)|' \
+	sed -e 's|@PREFIX@|$(PREFIX)|; s|@VERSION@|$(VERSION)|' \
 		-e 's|@LIBDIR@|$(LIBDIR)|; s|@INCLUDEDIR@|$(INCLUDEDIR)|' \
 		-e 's|dir=$(PREFIX)/|dir=$${prefix}/|; /^[a-z]*=/s/ /\\ /g' \
 		$(PACKAGING)/libtmem.pc.in | $(call put_output,$(LIBDIR)/pkgconfig/libtmem.pc)

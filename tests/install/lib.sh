@@ -14,7 +14,7 @@ installed() {
 # check_library LIBDIR: builds the example both ways, and runs it against the node in use.
 # shellcheck disable=SC2046 # the flags are words
 check_library() {
-	local -x PKG_CONFIG_LIBDIR=$1/pkgconfig
+	local -x PKG_CONFIG_PATH=$1/pkgconfig
 	local flags=(pkg-config --define-variable=prefix="$ROOT" libtmem)
 	check "a program builds with pkg-config" \
 		installed cc -Wall -Werror -o shared example.c $("${flags[@]}" --cflags --libs)
