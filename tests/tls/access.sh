@@ -66,7 +66,7 @@ check "tmem-bench verifies over TLS" tmem-bench --tls --lz4 --pages 256 --second
 check_nbd_tools "$uri" "$psk" "$file"
 check_tap links build/tests/tls-links "$TMEM_KEY_FILE" "$other_key"
 
-check_fails "an export can require TLS" TLS nbdinfo --size "nbd://${uri#*@}"
+check_fails "an export can require TLS" TLS qemu-img info "nbd://${uri#*@}"
 check "which leaves its client's others open" nbdinfo --size "$open_uri"
 check "to TLS as well" nbdinfo --size "nbds://demo@${open_uri#*//}?tls-psk-file=$psk"
 check_fails "another client's key does not open an export" "not the export's client" \
@@ -87,7 +87,7 @@ check_fails "the kernel client is not attached in the clear instead" 'cannot enc
 
 must tmem-admin client set demo tls=required
 check_fails "a client can be held to TLS" 'requires TLS' tmem pool create
-check_fails "and with it all its exports" TLS nbdinfo --size "$open_uri"
+check_fails "and with it all its exports" TLS qemu-img info "$open_uri"
 check_match "whose URIs then say so" "nbds://demo@${open_uri#*//}" "$(tmem-admin export list)"
 must tmem-admin client add 'a b@é' --use-key-file "$other_key"
 odd_uri=$(tmem-admin export create odd --client 'a b@é' --size 1M --tls)
