@@ -99,6 +99,7 @@ guest '
 	echo 3 >/proc/sys/vm/page-cluster
 	start_service large 24
 	swap_service large
+	await "grep -q \"^Writeback: *0 \" /proc/meminfo"
 	counter at_risk >/tmp/at_risk
 	ip link set eth0 down
 	rm /tmp/large.paused'
@@ -109,6 +110,7 @@ refuses "stop --force ends the waiting, and nothing wrong is read" '^[0-9]+ page
 	[ \$(counter wait) = never ]
 	finish_service large"
 holds "only the pages at risk were lost, and none of their neighbours" '
+	cat /tmp/large.output /tmp/at_risk
 	[ $(grep -o "[0-9]* lost" /tmp/large.output | cut -d " " -f 1) -le $(cat /tmp/at_risk) ]'
 guest 'ip link set eth0 up; tmem detach --force tmem0 || [ ! -e /dev/tmem0 ]'
 

@@ -22,10 +22,12 @@ void tmem_finish(struct tmem_io *io)
 	struct request *rq = blk_mq_rq_from_pdu(io);
 
 	tmem_io_unlock(io);
+	/* The bio may go on in another request, which fails. A parked read has no bio left. */
+	if (HAVE_SWAP_BATCHING && tmem_is_swap(io->disk) && req_op(rq) == REQ_OP_READ && rq->bio &&
+	    !io->status)
+		vouch_for_intact_pages(io);
 	/* Page by page, so that a lost page does not take its neighbours with it. */
 	if (io->failed && !io->status) {
-		if (HAVE_SWAP_BATCHING && req_op(rq) == REQ_OP_READ)
-			vouch_for_intact_pages(io);
 		for_each_page_in(i, io->mask)
 			blk_update_request(rq, io->failed & BIT(i) ? BLK_STS_IOERR : BLK_STS_OK,
 			                   PAGE_SIZE);
